@@ -180,6 +180,7 @@ def test_npy(tmp_path):
     assert_array_equal(read_matrix(path), A)
     assert_refused(path, "leave out --variable", "A")
     assert_refused(write(path, path.read_bytes()[:-1]), "damaged")
+    assert_refused(write(path, path.read_bytes().replace(b"(3, 3)", b"(2, 2)")), "more data follow")
     np.save(path, A[0])
     assert_refused(path, "square")
     np.save(path, A.astype(str))

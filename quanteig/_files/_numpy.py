@@ -40,6 +40,8 @@ def _load(stream: BinaryIO, variable: str | None) -> object:
     """Return one matrix, or the arrays of an archive by name."""
     archive = np.load(stream, allow_pickle=False)
     if isinstance(archive, np.ndarray):
+        if stream.read(1):
+            raise ValueError(f"more data follow the {archive.shape} array that its header describes")
         return archive
     with archive:
         if not _SPARSE_KEYS.issubset(archive.files):

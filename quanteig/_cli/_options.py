@@ -1,0 +1,104 @@
+"""Arguments that subcommands share: the matrix, and the solver's options."""
+
+import argparse
+import os
+from typing import Any, TypeAlias
+
+from .. import gallery
+from .._files import SUFFIXES, read_matrix
+
+Commands: TypeAlias = "argparse._SubParsersAction[Any]"
+
+
+def add_matrix(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that `load_matrix` reads."""
+    parser.add_argument(
+        "matrix",
+        metavar="FILE",
+        help=f"a Hermitian matrix ({', '.join(SUFFIXES)}), or a gallery name such as laplacian:300,300",
+    )
+    parser.add_argument("--variable", metavar="NAME", help="the matrix to take from a .mat or .npz file")
+
+
+def load_matrix(args: argparse.Namespace) -> Any:
+    """Read the file, or build the gallery matrix, that the command line names."""
+    source: str = args.matrix
+    if os.path.isfile(source) or os.path.dirname(source) or source.lower().endswith(SUFFIXES):
+        return read_matrix(source, args.variable)
+    if args.variable is not None:
+        raise ValueError(f"--variable needs a .mat or .npz file, and there is no file {source!r}")
+    try:
+        return gallery.build(source)
+    except ValueError as error:
+        raise ValueError(f"there is no file {source!r}, so the gallery was tried. {error}") from error
+
+
+def add_plan_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that fix a plan, and with it the resources."""
+    group = parser.add_argument_group("accuracy and method")
+    group.add_argument(
+        "--eps", type=float, help="absolute error, in the matrix's units (default: 1e-12 of its norm bound)"
+    )
+    state = group.add_mutually_exclusive_group()
+    state.add_argument(
+        "--gamma",
+        type=float,
+        default=0.99,
+        help="least weight of the state on the eigenvalues within eps (default: %(default)s)",
+    )
+    state.add_argument("--no-state", action="store_true", help="find the eigenvalue only")
+    group.add_argument(
+        "--bounds",
+        type=float,
+        nargs=2,
+        metavar=("LO", "HI"),
+        help="an interval around the spectrum (default: Gershgorin's)",
+    )
+    group.add_argument(
+        "--failure-probability",
+        type=float,
+        default=1e-6,
+        metavar="P",
+        help="allowed chance of a wrong answer (default: %(default)s)",
+    )
+    group.add_argument("--method", default="qpe", help="qpe, the paper's method and the default, or qsp")
+
+
+def plan_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords that `add_plan_options` stands for."""
+    return {
+        "eps": args.eps,
+        "gamma": None if args.no_state else args.gamma,
+        "bounds": None if args.bounds is None else tuple(args.bounds),
+        "failure_probability": args.failure_probability,
+        "method": args.method,
+    }
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that matter only when a search is run."""
+    group = parser.add_argument_group("search")
+    group.add_argument("--which", help="SA, LA, SM, LM or nearest (default: SA, or nearest with --sigma)")
+    group.add_argument("--sigma", type=float, help="find the eigenvalue nearest to this number")
+    group.add_argument("--backend", default="auto", help="auto (the default), dense, krylov or aer")
+    group.add_argument("--maxiter", type=int, metavar="STEPS", help="limit on Lanczos steps")
+    group.add_argument("--seed", type=_seed, help="seed of the simulated measurements, for a repeatable run")
+    group.add_argument("--progress", action="store_true", help="show progress on standard error")
+
+
+def run_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords that `add_run_options` stands for."""
+    return {
+        "which": args.which,
+        "sigma": args.sigma,
+        "backend": args.backend,
+        "maxiter": args.maxiter,
+        "rng": args.seed,
+        "progress": args.progress,
+    }
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number, 0 or more, got {text!r}")
+    return int(text)

@@ -1,0 +1,102 @@
+"""``quanteig solve``: one eigenvalue of a matrix, and its state."""
+
+import argparse
+import os
+
+from .. import eigsh_min
+from .._result import EigenResult, format_value
+from . import _options
+from ._output import add_json_option, format_count, print_json, print_lines
+
+
+def register(commands: _options.Commands) -> None:
+    """Add the subcommand to the parser."""
+    parser = commands.add_parser(
+        "solve",
+        help="find one eigenvalue and its state",
+        description="Find one eigenvalue of a Hermitian matrix, by default the smallest, and its state.",
+    )
+    _options.add_matrix(parser)
+    _options.add_plan_options(parser)
+    _options.add_run_options(parser)
+    add_json_option(parser)
+    parser.add_argument("--save-state", metavar="PATH", help="write the state, for DensityMatrix.load")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Solve, save the state if asked to, and print the result."""
+    if args.save_state is not None:
+        _check_state_path(args)
+    result = eigsh_min(
+        _options.load_matrix(args), **_options.plan_options(args), **_options.run_options(args)
+    )
+    saved = None
+    try:
+        if args.save_state is not None and result.rho is not None:
+            result.rho.save(args.save_state)
+            saved = args.save_state
+    finally:
+        # A full disk should not cost the eigenvalue as well.
+        if args.json:
+            print_json(_record(result, args, saved))
+        else:
+            print_lines(_lines(result, saved))
+
+
+def _check_state_path(args: argparse.Namespace) -> None:
+    """Fail now if the state could not be saved later, and leave the path as it was."""
+    path = args.save_state
+    if args.no_state:
+        raise ValueError("--save-state needs the state that --no-state skips; leave one of them out")
+    existed = os.path.exists(path)
+    if existed and os.path.exists(args.matrix) and os.path.samefile(path, args.matrix):
+        raise ValueError(f"--save-state would overwrite the matrix in {path}; choose another path")
+    try:
+        open(path, "ab").close()
+    except OSError as error:
+        raise ValueError(f"cannot save the state to {path!r}: {error.strerror}") from error
+    if not existed:
+        os.remove(os.path.realpath(path))  # through a link, what was created is its target
+
+
+def _lines(result: EigenResult, saved: str | None) -> dict[str, str]:
+    lo, hi = result.bounds
+    worst = format_count(result.resources.queries)
+    lines = {
+        "eigenvalue": f"{format_value(result.eigenvalue, result.eps)} ± {result.eps:g}",
+        "matrix": f"N = {result.dimension:,}, spectrum in [{lo:g}, {hi:g}] ({result.bounds_source})",
+        "back end": f"{result.backend} (a classical simulation of the quantum algorithm)",
+        "search": f"{result.method}, {len(result.steps)} steps",
+        "queries": f"{format_count(result.queries)} (worst case {worst})",
+        "qubits": f"{result.resources.qubits:,}",
+    }
+    if result.rho is not None:
+        lines["state"] = f"rank {len(result.rho.weights)}" + (f", saved to {saved}" if saved else "")
+    return lines
+
+
+def _record(result: EigenResult, args: argparse.Namespace, saved: str | None) -> dict[str, object]:
+    state = None
+    if result.rho is not None:
+        state = {"gamma": args.gamma, "rank": len(result.rho.weights), "path": saved}
+    return {
+        "matrix": args.matrix,
+        "dimension": int(result.dimension),
+        "eigenvalue": float(result.eigenvalue),
+        "eps": float(result.eps),
+        "which": args.which or ("SA" if args.sigma is None else "nearest"),
+        "sigma": args.sigma,
+        "failure_probability": args.failure_probability,
+        "seed": args.seed,
+        "bounds": [float(end) for end in result.bounds],
+        "bounds_source": result.bounds_source,
+        "method": result.method,
+        "backend": result.backend,
+        "simulated": True,
+        "steps": len(result.steps),
+        "matvecs": int(result.matvecs),
+        "queries": int(result.queries),
+        "resources": {"queries": int(result.resources.queries), "qubits": int(result.resources.qubits)},
+        "state": state,
+    }
