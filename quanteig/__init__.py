@@ -1,0 +1,31 @@
+"""A quantum eigenvalue search (arXiv:2311.04379) behind an eigsh-like call, simulated on a CPU."""
+
+from quanteig import gallery
+from quanteig._backends.dense import Dense
+from quanteig._backends.krylov import Krylov
+from quanteig._density import DensityMatrix
+from quanteig._errors import NoConvergence, SearchFailure
+from quanteig._methods.qpe import QPE
+from quanteig._result import EigenResult, Resources, Step
+from quanteig._solve import eigsh_min
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "QPE",
+    "Dense",
+    "DensityMatrix",
+    "EigenResult",
+    "Krylov",
+    "NoConvergence",
+    "Resources",
+    "SearchFailure",
+    "Step",
+    "eigsh_min",
+    "gallery",
+]
+
+# Pickles name a class by its module, so they must not depend on the private layout.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

@@ -1,0 +1,1 @@
+"""A back end changes how outcomes are produced, never which algorithm runs."""

@@ -1,0 +1,37 @@
+"""Outcomes drawn from their true distributions, given the start state's weight on each eigenvalue."""
+
+import math
+
+import numpy as np
+
+from quanteig._methods.phase_law import sample_outcomes
+from quanteig._methods.plan import Amplifier, Filter
+from quanteig._types import Array, Floats
+
+
+class Emulator:
+    """What the dense and Krylov devices share. They differ in their spectrum and their state."""
+
+    def __init__(self, values: Floats, weights: Floats, rng: np.random.Generator) -> None:
+        self.values, self.weights, self.rng = values, weights, rng
+
+    def flag_probability(self, filter: Filter) -> float:
+        """p = Σ wⱼ f(λⱼ)."""
+        return min(1.0, float(self.weights @ filter.probability(self.values)))
+
+    def estimate(self, filter: Filter, steps: int, shots: int) -> Array:
+        # The Grover iterate has the phases ±arcsin(√p)/π, with equal weight.
+        phase = math.asin(math.sqrt(self.flag_probability(filter))) / math.pi
+        outcomes = sample_outcomes(phase * steps, steps, shots, self.rng)
+        return np.where(self.rng.random(shots) < 0.5, outcomes, -outcomes % float(steps))
+
+    def amplify(self, filter: Filter, amplifier: Amplifier, shots: int) -> int:
+        return int(self.rng.binomial(shots, amplifier.success(self.flag_probability(filter))))
+
+
+def broken_promise(promised: float, seen: float) -> ValueError:
+    """The error for a guiding state with less overlap than was promised."""
+    return ValueError(
+        f"overlap={promised:.6g} was promised, but v0 has a weight of only {seen:.3g} on the eigenvalue "
+        "sought. Lower overlap, or leave it out to use v0 as a hint."
+    )

@@ -1,0 +1,33 @@
+"""Turn the ``method`` and ``backend`` arguments into objects."""
+
+from typing import Any
+
+from quanteig._backends.base import Backend
+from quanteig._backends.dense import Dense
+from quanteig._backends.krylov import Krylov
+from quanteig._input.operator import DENSE_LIMIT
+from quanteig._methods.plan import Method
+from quanteig._methods.qpe import QPE
+
+_METHODS: dict[str, Method] = {"qpe": QPE()}
+_BACKENDS: dict[str, Backend | None] = {"auto": None, "dense": Dense(), "krylov": Krylov()}
+
+
+def _named(table: dict[str, Any], value: Any, name: str) -> Any:
+    if isinstance(value, str) and value in table:
+        return table[value]
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name} must be {', '.join(map(repr, table))} or a {name} object, not {value!r}.")
+
+
+def choose_method(method: Any) -> Method:
+    return method if isinstance(method, Method) else _named(_METHODS, method, "method")
+
+
+def choose_backend(backend: Any) -> Backend | None:
+    """The back end, or ``None`` if it is to be picked by size."""
+    return backend if isinstance(backend, Backend) else _named(_BACKENDS, backend, "backend")
+
+
+def backend_for_size(dimension: int) -> Backend:
+    return Dense() if dimension <= DENSE_LIMIT else Krylov()

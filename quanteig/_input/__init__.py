@@ -1,0 +1,1 @@
+"""Turn whatever the caller passed into a checked Hermitian operator with bounds."""

@@ -1,0 +1,64 @@
+"""Check an operator that offers nothing but its products."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from quanteig._input.matrix import asymmetry_tolerance, check_shape
+from quanteig._input.operator import Operator
+from quanteig._types import Array
+
+# An operator with an inner solve or single-precision arithmetic is this near to Hermitian at worst.
+_MOST_NOISE = 1e-5
+
+
+def is_matrix_free(A: Any) -> bool:
+    return isinstance(A, LinearOperator) or (hasattr(A, "matvec") and hasattr(A, "shape"))
+
+
+def _finite(vector: Array, name: str) -> Array:
+    if not np.isfinite(vector).all():
+        raise ValueError(f"{name} @ x is not finite for a finite x. Check the operator's matvec.")
+    return vector
+
+
+def wrap_operator(A: Any, rng: np.random.Generator, name: str = "A") -> Operator:
+    """A as an `Operator` that is safe against a matvec that reuses its input or output."""
+    n = check_shape(tuple(A.shape), name)
+    linear = aslinearoperator(A)
+    declared = complex if np.dtype(linear.dtype).kind == "c" else float
+    # The declared type may be wrong, so ask the operator itself.
+    sample = _finite(np.asarray(linear.matvec(rng.standard_normal(n).astype(declared))), name)
+    dtype = np.result_type(declared, complex if sample.dtype.kind == "c" else float)
+
+    def product(vector: Array) -> Array:
+        return np.array(linear.matvec(vector.copy()), dtype=dtype).reshape(n)
+
+    single = asymmetry_tolerance(sample.dtype) > asymmetry_tolerance(float)
+    operator = Operator(product, n, dtype, noise=float(np.finfo(sample.dtype).eps) if single else 0.0)
+    operator.matvecs = 1
+    return operator
+
+
+def check_hermitian(operator: Operator, rng: np.random.Generator, name: str = "A") -> tuple[float, float]:
+    """Compare ⟨x, Ay⟩ with ⟨Ax, y⟩. Return the size of A's entries and its relative asymmetry."""
+    probes = [operator.gaussian(rng) for _ in range(3)]
+    images = [_finite(operator.apply(probe), name) for probe in probes]
+    size = max(float(np.abs(image).max()) for image in images)
+    if size == 0:
+        return 1.0, 0.0
+    for image in images:
+        image /= size
+    # For Gaussian probes this estimates ‖A − Aᴴ‖ / ‖A‖ in the Frobenius norm.
+    asymmetry = max(
+        abs(np.vdot(probes[i], images[j]) - np.vdot(images[i], probes[j]))
+        for i, j in combinations(range(3), 2)
+    ) / np.linalg.norm(images[0])
+    if asymmetry > _MOST_NOISE:
+        raise ValueError(
+            f"{name} is not Hermitian: <x, {name}y> and <{name}x, y> differ by a relative {asymmetry:.2g} for "
+            f"random x and y. Pass ({name} + {name}.H) / 2, or use scipy.sparse.linalg.eigs."
+        )
+    return size, float(asymmetry)

@@ -1,0 +1,1 @@
+"""Compiled kernels. Importing any module here loads numba, so it is done only when needed."""

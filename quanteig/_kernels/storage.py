@@ -1,0 +1,119 @@
+"""Matrix storage for the fused step: diagonal tiles where they fit the matrix, and CSR otherwise.
+
+The kernel sees real vectors, with a complex one interleaved, in *slices* of eight entries.
+A *tile* is a piece of one diagonal within a slice: eight values, zeros included, that multiply
+eight adjacent entries of the vector. Equal tiles share their values, so that a stencil or a spin
+chain streams about one byte per entry where CSR streams twelve.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from scipy.sparse import csr_array
+
+from quanteig._kernels.intrinsics import LANES
+from quanteig._kernels.jit import array, inner, kernel
+from quanteig._kernels.survey import raw_csr
+from quanteig._types import Array
+
+TILES, REAL_CSR, COMPLEX_CSR = 0, 1, 2
+_CACHE_BITS = 12
+
+
+class Storage(NamedTuple):
+    """For tiles, ``pointers`` runs over slices and ``indices`` holds (column + 8, value row) pairs."""
+
+    layout: int
+    pointers: Array
+    indices: Array
+    values: Array
+
+
+@inner
+def _place(value: float, start: int, lane: int, used: int, slots: Array, starts: Array, staged: Array) -> int:
+    """Put a value into the slice's tile at ``start``. Return how many tiles the slice now has."""
+    if value == 0:
+        return used
+    slot = slots[np.uint64(start)]
+    if slot >= used or starts[slot] != start:
+        slot = slots[np.uint64(start)] = used
+        starts[used] = start
+        for other in range(LANES):
+            staged[np.uint64(used * LANES + other)] = 0.0
+        used += 1
+    staged[np.uint64(slot * LANES + lane)] = value
+    return used
+
+
+@kernel(
+    array(types.uint64),
+    array(types.uint32),
+    array(types.float64),
+    types.int64,
+    types.int64,
+    array(types.uint64, True),
+    array(types.float64, True),
+)
+def _build_tiles(
+    rows: Array, columns: Array, values: Array, width: int, most: int, pointers: Array, store: Array
+) -> bool:
+    """Fill ``store`` with index pairs from the front and value rows from the back, if they pay."""
+    n, per_slice = len(rows) - 1, LANES // width
+    pairs, table = store.view(np.uint32), store.view(np.uint64)
+    slots = np.zeros(n * width + 2 * LANES, np.uint32)
+    starts, staged = np.empty(most, np.int64), np.empty(most * LANES)
+    bits, recent = staged.view(np.uint64), np.zeros(1 << _CACHE_BITS, np.int64)
+    tiles, free = 0, len(store) // LANES
+    for s in range(len(pointers) - 1):
+        used, stop = 0, min(n, (s + 1) * per_slice)
+        for i in range(s * per_slice, stop):
+            lane = (i - s * per_slice) * width
+            for k in range(np.int64(rows[i]), np.int64(rows[i + 1])):
+                start = np.int64(columns[np.uint64(k)]) * width + LANES - lane
+                real = values[np.uint64(k * width)]
+                used = _place(real, start, lane, used, slots, starts, staged)
+                if width == 2:
+                    imaginary = values[np.uint64(2 * k + 1)]
+                    used = _place(real, start, lane + 1, used, slots, starts, staged)
+                    used = _place(-imaginary, start + 1, lane, used, slots, starts, staged)
+                    used = _place(imaginary, start - 1, lane + 1, used, slots, starts, staged)
+        # Give up on tiles that are mostly zeros, or that outgrow the CSR matrix.
+        if tiles + used > 0.6 * width * rows[stop] + 2048 or tiles + used > (free - used) * LANES:
+            return False
+        for slot in range(used):
+            key = np.uint64(0)
+            for lane in range(LANES):
+                word = bits[np.uint64(slot * LANES + lane)]
+                key = key * np.uint64(33) + (word ^ (word >> np.uint64(32)))
+            key = (key * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - _CACHE_BITS)
+            row, differs = recent[key], np.uint64(recent[key] == 0)
+            for lane in range(LANES):
+                differs |= table[np.uint64(row * LANES + lane)] ^ bits[np.uint64(slot * LANES + lane)]
+            if differs:
+                row = free = recent[key] = free - 1
+                for lane in range(LANES):
+                    table[np.uint64(row * LANES + lane)] = bits[np.uint64(slot * LANES + lane)]
+            pairs[2 * tiles], pairs[2 * tiles + 1] = starts[slot], row
+            tiles += 1
+        pointers[s + 1] = tiles
+    return True
+
+
+def aligned_zeros(length: int) -> Array:
+    """Doubles that start on a cache line, so that a slice never straddles two."""
+    buffer = np.zeros(length + LANES)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + length]
+
+
+def choose_storage(matrix: csr_array[Any]) -> Storage:
+    """Tiles if they take fewer operations and no more memory than the matrix, and else the matrix."""
+    rows, columns, values, width = raw_csr(matrix)
+    slices = -(-matrix.shape[0] * width // LANES)
+    pointers = np.zeros(slices + 1, np.uint64)
+    store = aligned_zeros((int(matrix.nnz * (width + 0.5)) // LANES + 1024) * LANES)
+    most = min(int(np.diff(matrix.indptr).max()) * LANES * 2, matrix.shape[0] * width + 2 * LANES)
+    if _build_tiles(rows, columns, values, width, most, pointers, store):
+        return Storage(TILES, pointers, store.view(np.uint32), store)
+    return Storage(REAL_CSR if width == 1 else COMPLEX_CSR, rows, columns, values)

@@ -1,0 +1,127 @@
+"""The two sweeps of a Lanczos step, over the slices from ``first`` to ``last``.
+
+Vectors have one slice of zeros before and after their entries, so that tiles may overhang.
+Indices are unsigned, which spares numba's test for negative ones.
+"""
+
+import numpy as np
+
+from quanteig._kernels.intrinsics import LANES, load, multiply, multiply_add, splat, store, total
+from quanteig._kernels.jit import inner
+from quanteig._kernels.storage import REAL_CSR, TILES
+from quanteig._types import Array
+
+_ONE, _TWO, _PAD = np.uint64(1), np.uint64(2), np.uint64(LANES)
+
+
+@inner
+def _tiles(
+    pointers: Array,
+    pairs: Array,
+    values: Array,
+    v: Array,
+    w: Array,
+    a: float,
+    b: float,
+    first: int,
+    last: int,
+) -> float:
+    dot, t = splat(0.0), pointers[first]
+    for s in range(np.uint64(first), np.uint64(last)):
+        row, end = splat(0.0), pointers[s + _ONE]
+        while t < end:
+            tile = load(values, np.uint64(pairs[_TWO * t + _ONE]) * _PAD)
+            row = multiply_add(tile, load(v, np.uint64(pairs[_TWO * t])), row)
+            t += _ONE
+        at = (s + _ONE) * _PAD
+        row = multiply_add(splat(a), row, multiply(splat(b), load(w, at)))
+        store(w, at, row)
+        dot = multiply_add(row, load(v, at), dot)
+    return float(total(dot))
+
+
+@inner
+def _real_rows(
+    pointers: Array,
+    columns: Array,
+    values: Array,
+    v: Array,
+    w: Array,
+    a: float,
+    b: float,
+    first: int,
+    last: int,
+) -> float:
+    dot, k = 0.0, pointers[first]
+    for i in range(np.uint64(first), np.uint64(last)):
+        row, end = 0.0, pointers[i + _ONE]
+        while k < end:
+            row += values[k] * v[columns[k] + _PAD]
+            k += _ONE
+        row = w[i + _PAD] = a * row + b * w[i + _PAD]
+        dot += row * v[i + _PAD]
+    return dot
+
+
+@inner
+def _complex_rows(
+    pointers: Array,
+    columns: Array,
+    values: Array,
+    v: Array,
+    w: Array,
+    a: float,
+    b: float,
+    first: int,
+    last: int,
+) -> float:
+    dot, k = 0.0, pointers[first]
+    for i in range(np.uint64(first), np.uint64(last)):
+        real, imaginary, end = 0.0, 0.0, pointers[i + _ONE]
+        while k < end:
+            j, x, y = _TWO * columns[k] + _PAD, values[_TWO * k], values[_TWO * k + _ONE]
+            real += x * v[j] - y * v[j + _ONE]
+            imaginary += x * v[j + _ONE] + y * v[j]
+            k += _ONE
+        at = _TWO * i + _PAD
+        real = w[at] = a * real + b * w[at]
+        imaginary = w[at + _ONE] = a * imaginary + b * w[at + _ONE]
+        dot += real * v[at] + imaginary * v[at + _ONE]
+    return dot
+
+
+@inner
+def product_sweep(
+    layout: int,
+    pointers: Array,
+    indices: Array,
+    values: Array,
+    v: Array,
+    w: Array,
+    a: float,
+    b: float,
+    first: int,
+    last: int,
+) -> float:
+    """w ← a A v + b w, and return ⟨v, w⟩."""
+    if layout == TILES:
+        return float(_tiles(pointers, indices, values, v, w, a, b, first, last))
+    rows = LANES if layout == REAL_CSR else LANES // 2
+    first, last = min(first * rows, len(pointers) - 1), min(last * rows, len(pointers) - 1)
+    if layout == REAL_CSR:
+        return float(_real_rows(pointers, indices, values, v, w, a, b, first, last))
+    return float(_complex_rows(pointers, indices, values, v, w, a, b, first, last))
+
+
+@inner
+def update_sweep(v: Array, w: Array, x: Array, a: float, c: float, first: int, last: int) -> float:
+    """w ← w + a v and x ← x + c v, and return ⟨w, w⟩."""
+    square = splat(0.0)
+    for s in range(first + 1, last + 1):
+        current = load(v, s * LANES)
+        row = multiply_add(splat(a), current, load(w, s * LANES))
+        store(w, s * LANES, row)
+        square = multiply_add(row, row, square)
+        if c:
+            store(x, s * LANES, multiply_add(splat(c), current, load(x, s * LANES)))
+    return float(total(square))

@@ -1,0 +1,80 @@
+"""The three-term recurrence in plain NumPy. It is the twin of the compiled kernel."""
+
+from typing import Protocol
+
+import numpy as np
+
+from quanteig._input.operator import Operator
+from quanteig._types import Array, Floats
+
+# A residual this small means that the Krylov space is invariant.
+BREAKDOWN = 1e-100
+
+
+class Recurrence(Protocol):
+    """βₖ vₖ₊₁ = (scale · A − αₖ) vₖ − βₖ₋₁ vₖ₋₁. A restart repeats it bit for bit."""
+
+    @property
+    def step_cost(self) -> float:
+        """A model of the seconds per step. It steers choices that timing would make unrepeatable."""
+
+    def restart(self, start: Array) -> None:
+        """Go back to the unit vector ``start``, and clear `combination`."""
+
+    def advance(self, count: int, coefficients: Floats | None = None) -> tuple[Floats, Floats]:
+        """α and β of ``count`` more steps, or fewer at a breakdown, where the last β is zero.
+
+        Each vector that is multiplied is added to `combination` with its coefficient.
+        """
+
+    def combination(self) -> Array: ...
+
+
+class PlainRecurrence:
+    """Needs only apply, dot and axpy. It keeps its first ``keep`` vectors in ``basis``."""
+
+    def __init__(self, operator: Operator, scale: float, keep: int = 0) -> None:
+        self._operator, self._scale, self._keep = operator, scale, keep
+        self.step_cost = 1e-5 + 1e-8 * operator.dimension + operator.cost
+        self.basis: list[Array] = []
+
+    def restart(self, start: Array) -> None:
+        self._current, self._previous, self._beta = start, start, 0.0
+        self._sum, self._scratch = np.zeros_like(start), np.empty_like(start)
+        self.basis = [start] if self._keep else []
+
+    def _axpy(self, factor: float, vector: Array, into: Array) -> None:
+        into += np.multiply(vector, factor, out=self._scratch)
+
+    def advance(self, count: int, coefficients: Floats | None = None) -> tuple[Floats, Floats]:
+        operator, alphas, betas = self._operator, np.zeros(count), np.zeros(count)
+        for k in range(count):
+            if coefficients is not None:
+                self._axpy(coefficients[k], self._current, self._sum)
+            image = operator.apply(self._current)
+            if self._scale != 1:
+                image *= self._scale
+            self._axpy(-self._beta, self._previous, image)
+            alphas[k] = operator.dot(self._current, image)
+            self._axpy(-alphas[k], self._current, image)
+            self._beta = operator.norm(image)
+            if not self._beta < np.inf:
+                raise ValueError("The operator returned a vector that is not finite. Check its matvec.")
+            if self._beta < BREAKDOWN:
+                return alphas[: k + 1], betas[: k + 1]
+            betas[k] = self._beta
+            image *= 1 / self._beta
+            self._previous, self._current = self._current, image
+            if len(self.basis) < self._keep:
+                self.basis.append(image)
+        return alphas, betas
+
+    def combination(self) -> Array:
+        return self._sum
+
+    def stored_combination(self, coefficients: Floats) -> Array:
+        """The combination of the kept vectors, with no second pass."""
+        total = np.zeros_like(self.basis[0])
+        for coefficient, vector in zip(coefficients, self.basis, strict=False):
+            self._axpy(coefficient, vector, total)
+        return total

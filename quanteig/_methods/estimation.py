@@ -1,0 +1,46 @@
+"""Canonical amplitude estimation (Brassard, Høyer, Mosca and Tapp), boosted by a median."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from quanteig._methods.phase_law import runs_for_majority
+from quanteig._methods.plan import Device, Filter, Measurement
+
+# The least k for which the paper's lemma separates the two flag probabilities.
+_K = 537
+
+
+@dataclass(frozen=True)
+class CanonicalTest:
+    """The median of ``repeats`` estimates, each from a register of ``steps`` values."""
+
+    steps: int
+    repeats: int
+    cutoff: float
+
+    @classmethod
+    def of_paper(cls, signal: float, failure: float) -> "CanonicalTest":
+        """Algorithm 1's M and q, which tell a probability ≥ ``signal`` from one ≤ ``signal`` / 2."""
+        steps = 2 * math.ceil(math.sqrt(_K / signal) / 2)
+        cutoff = signal * (0.5 + math.sqrt(2 / _K) * math.pi + math.pi**2 / _K)
+        return cls(steps, runs_for_majority(1 - 8 / math.pi**2, failure), cutoff)
+
+    @property
+    def qubits(self) -> int:
+        return (self.steps - 1).bit_length()
+
+    @property
+    def deepest(self) -> int:
+        # One preparation, then steps − 1 Grover iterations of two uses each.
+        return 2 * self.steps - 1
+
+    @property
+    def most_uses(self) -> int:
+        return self.repeats * self.deepest
+
+    def run(self, device: Device, filter: Filter) -> Measurement:
+        outcomes = device.estimate(filter, self.steps, self.repeats)
+        median = np.sort(np.minimum(outcomes, float(self.steps) - outcomes))[self.repeats // 2]
+        return Measurement(math.sin(math.pi * median / self.steps) ** 2, self.cutoff, self.most_uses)

@@ -1,0 +1,126 @@
+"""The interfaces between a method, the search and a back end."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from quanteig._density import DensityMatrix
+from quanteig._result import Resources
+from quanteig._task import Branch, Task
+from quanteig._types import Array, Floats, Interval
+
+
+class Filter(Protocol):
+    """A circuit that raises a flag on the eigenvectors in a window of the spectrum."""
+
+    @property
+    def queries(self) -> int:
+        """The cost of one use of the circuit or of its inverse."""
+
+    def probability(self, values: Floats) -> Floats:
+        """The probability of the flag for an eigenvector of each eigenvalue."""
+
+    def amplitude(self, values: Floats) -> Floats:
+        """The signed root of `probability`. A state's filter applies this function of A."""
+
+
+class Amplifier(Protocol):
+    """A sequence of reflections that turns a small flag probability into a large one."""
+
+    @property
+    def uses(self) -> int:
+        """How often the sequence runs the filter or its inverse."""
+
+    def success(self, probability: float) -> float:
+        """The flag's probability after the sequence, given that before it."""
+
+
+class Device(Protocol):
+    """A back end that has been given a matrix. Only measured outcomes come out of it."""
+
+    def estimate(self, filter: Filter, steps: int, shots: int) -> Array:
+        """Outcomes of canonical amplitude estimation, each in ``range(steps)``."""
+
+    def amplify(self, filter: Filter, amplifier: Amplifier, shots: int) -> int:
+        """The number of shots in which the amplified flag was raised."""
+
+    def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
+        """The system register, after the amplified flag was seen raised."""
+
+
+class Measurement(NamedTuple):
+    """A test's statistic, the cutoff that it is held against, and its uses of the filter."""
+
+    value: float
+    cutoff: float
+    uses: int
+
+
+class AmplitudeTest(Protocol):
+    """Tells a flag probability of order 1/N from a much smaller one."""
+
+    @property
+    def most_uses(self) -> int:
+        """The filter uses of the whole test, at worst."""
+
+    @property
+    def deepest(self) -> int:
+        """The filter uses of its longest circuit."""
+
+    def run(self, device: Device, filter: Filter) -> Measurement: ...
+
+
+class Experiment(NamedTuple):
+    filter: Filter
+    test: AmplitudeTest
+
+
+class Cut(NamedTuple):
+    """An experiment at ``depth``, and the interval of depths that each answer leaves."""
+
+    experiment: Experiment
+    depth: float
+    if_found: Interval
+    if_empty: Interval
+
+
+class Preparer(Protocol):
+    def run(self, device: Device, filter: Filter, rng: np.random.Generator) -> tuple[Amplifier | None, int]:
+        """The amplifier whose flag was raised, if any, and the filter uses spent."""
+
+
+class Plan(Protocol):
+    """Every experiment that a search may need."""
+
+    @property
+    def resources(self) -> Resources: ...
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether the settings keep the task's promises."""
+
+    @property
+    def slack(self) -> float:
+        """How far an emulator may misplace the eigenvalue without breaking a promise."""
+
+    @property
+    def start(self) -> Interval:
+        """The depths at which the eigenvalue may lie before the first step."""
+
+    def cut(self, index: int, interval: Interval) -> Cut | None:
+        """Step ``index`` of the search, or ``None`` once ``interval`` is short enough."""
+
+    def side(self, interval: Interval) -> Experiment:
+        """The experiment that looks for the eigenvalue on the first of two branches."""
+
+    def preparation(self, branch: Branch, interval: Interval) -> tuple[Filter, Preparer]:
+        """The filter for the state, and the schedule that amplifies it."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """The base of the method objects."""
+
+    def _plan(self, task: Task) -> Plan:
+        raise NotImplementedError

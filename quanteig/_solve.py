@@ -1,0 +1,107 @@
+"""The entry point: input → operator and bounds → plan → search ⇄ back end → result."""
+
+from typing import Any
+
+from quanteig._arguments import Request, generator, step_limit
+from quanteig._choices import backend_for_size, choose_backend, choose_method
+from quanteig._input.problem import read_problem
+from quanteig._krylov.lanczos import RunOptions
+from quanteig._result import EigenResult
+from quanteig._search import search
+
+
+def eigsh_min(
+    A: Any,
+    eps: float | None = None,
+    gamma: float | None = 0.99,
+    which: str | None = None,
+    sigma: float | None = None,
+    *,
+    bounds: tuple[float, float] | None = None,
+    failure_probability: float = 1e-6,
+    method: Any = "qpe",
+    backend: Any = "auto",
+    v0: Any = None,
+    overlap: float | None = None,
+    maxiter: float | None = None,
+    rng: Any = None,
+    progress: bool = False,
+) -> EigenResult:
+    """Find one eigenvalue of a Hermitian matrix, and its state, by a simulated quantum search.
+
+    Except with ``failure_probability``, the value is within ``eps`` of the eigenvalue λ sought,
+    and Tr(Πρ) ≥ ``gamma``, where Π projects on the eigenvalues within ``eps`` of λ.
+
+    Parameters
+    ----------
+    A
+        A sparse matrix or array, a dense array, a ``LinearOperator`` or a ``SparsePauliOp``.
+    eps
+        Absolute error, in the units of A. ``None`` is 1e-12 of the norm bound max(|lo|, |hi|),
+        and the floor is 1e-13 of it.
+    gamma
+        The state's least weight near the eigenvalue. ``None`` skips the state.
+    which
+        "SA" (smallest, the default), "LA" (largest), "SM" or "LM" (by magnitude), or "nearest"
+        to ``sigma``. When two candidates tie to within ``eps``, either may be returned.
+    sigma
+        The point for "nearest", which is then the default. With it, "LM" also means nearest.
+    bounds
+        ``(lo, hi)`` around the spectrum. The default is the Gershgorin interval.
+    failure_probability
+        Covers the whole call: every measurement, and the emulator's random probe.
+    method
+        "qpe", or a method object.
+    backend
+        "auto", "dense", "krylov", or a back-end object.
+    v0, overlap
+        ``v0`` alone is a hint that cannot spoil the answer. With ``overlap`` ≤ |⟨v0|ψ⟩|²
+        promised, it is the start state, and 1/overlap replaces N in the cost.
+    maxiter
+        The most Lanczos steps that the Krylov emulator may take, not counting the second pass.
+    rng
+        A seed, a ``Generator`` or a ``RandomState``. The same seed gives the same result.
+    progress
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    EigenResult
+        Unpacks as ``(eigenvalue, rho)``, and carries the steps and the cost.
+
+    Raises
+    ------
+    NoConvergence
+        At ``maxiter``. It is an ``ArpackNoConvergence``.
+
+    Examples
+    --------
+    >>> value, rho = eigsh_min([[2, -1], [-1, 2]], eps=1e-6, rng=0)
+    >>> round(value, 5), rho.vectors[:, 0].round(4)
+    (1.0, array([0.7071, 0.7071]))
+    """
+    request = Request.checked(eps, gamma, which, sigma, bounds, failure_probability, overlap)
+    if overlap is not None and v0 is None:
+        raise ValueError("overlap is a promise about v0. Pass v0 too, or leave overlap out.")
+    planner, chosen = choose_method(method), choose_backend(backend)
+    options = RunOptions(generator(rng), step_limit(maxiter), bool(progress))
+
+    problem = read_problem(A, request, v0, options)
+    task = problem.task(request)
+    chosen = chosen or backend_for_size(task.dimension)
+    plan = chosen._plan(planner, problem, task)
+    outcome = search(task, plan, chosen._open(problem, task, plan, options), options.rng, options.progress)
+    return EigenResult(
+        eigenvalue=float(outcome.value),
+        rho=outcome.rho,
+        eps=task.eps,
+        dimension=task.dimension,
+        bounds=task.bounds,
+        bounds_source=problem.bounds_source,
+        backend=chosen.name,
+        matvecs=problem.operator.matvecs,
+        steps=outcome.steps,
+        queries=outcome.queries,
+        resources=plan.resources,
+        guaranteed=plan.guaranteed,
+    )
