@@ -22,10 +22,10 @@ class NoConvergence(ArpackNoConvergence):
         eigenvectors: Array | None = None,
         estimate: float | None = None,
     ) -> None:
-        # The parent's constructor would label the message as an ARPACK error code.
-        RuntimeError.__init__(self, message)
-        self.eigenvalues = np.empty(0) if eigenvalues is None else eigenvalues
-        self.eigenvectors = np.empty((0, 0)) if eigenvectors is None else eigenvectors
+        values = np.empty(0) if eigenvalues is None else eigenvalues
+        super().__init__(message, values, np.empty((0, 0)) if eigenvectors is None else eigenvectors)
+        # The parent labels the message with an ARPACK error code.
+        self.args = (message,)
         self.estimate = estimate
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -52,7 +52,7 @@ class Dense(Backend):
         else:
             values, vectors = np.linalg.eigh(matrix)
         problem.check_inside(values[0], values[-1])
-        if task.overlap is None:
+        if task.overlap is None or problem.start is None:
             return DenseDevice(values, vectors, None, options.rng)
 
         device = DenseDevice(values, vectors, vectors.conj().T @ problem.start, options.rng)

@@ -65,7 +65,7 @@ def _to_csr(A: Any, name: str) -> tuple[csr_array[Any], float]:
     check_shape(A.shape, name)
     tolerance, double = asymmetry_tolerance(A.dtype), np.dtype(complex if A.dtype.kind == "c" else float)
     if not issparse(A):
-        require_memory(40 * np.count_nonzero(A), f"{name} in sparse form", "Pass a LinearOperator.")
+        require_memory(40 * int(np.count_nonzero(A)), f"{name} in sparse form", "Pass a LinearOperator.")
     # Convert the type first: duplicate entries of a narrow type could overflow when summed.
     matrix = csr_array(A if A.dtype == double or A.dtype.kind == "b" else A.astype(double), dtype=double)
     if matrix.dtype.kind == "c" and not matrix.data.imag.any():
@@ -106,7 +106,7 @@ def _repair(matrix: csr_array[Any], tolerance: float, name: str) -> csr_array[An
     if not finite.all():
         i, j = _largest_entry(matrix, ~finite)
         raise ValueError(f"{name}[{i}, {j}] is {matrix[i, j]}. Every entry must be finite.")
-    half_skew = csr_array(matrix / 2 - matrix.conj().T / 2)
+    half_skew: csr_array[Any] = csr_array(matrix / 2 - matrix.conj().T / 2)
     if half_skew.nnz == 0:
         return matrix
     if 2 * abs(half_skew.data).max() > tolerance * abs(matrix.data).max():

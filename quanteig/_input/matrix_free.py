@@ -44,8 +44,8 @@ def wrap_operator(A: Any, rng: np.random.Generator, name: str = "A") -> Operator
 
 def check_hermitian(operator: Operator, rng: np.random.Generator, name: str = "A") -> tuple[float, float]:
     """Compare ⟨x, Ay⟩ with ⟨Ax, y⟩. Return the size of A's entries and its relative asymmetry."""
-    probes = [operator.gaussian(rng) for _ in range(3)]
-    images = [_finite(operator.apply(probe), name) for probe in probes]
+    probes: list[Any] = [operator.gaussian(rng) for _ in range(3)]
+    images: list[Any] = [_finite(operator.apply(probe), name) for probe in probes]
     size = max(float(np.abs(image).max()) for image in images)
     if size == 0:
         return 1.0, 0.0

@@ -45,7 +45,7 @@ class Operator:
 
     @property
     def is_complex(self) -> bool:
-        return self.dtype.kind == "c"
+        return bool(self.dtype.kind == "c")
 
     def apply(self, vector: Array) -> Array:
         """A @ vector, as a new array."""
@@ -54,7 +54,8 @@ class Operator:
 
     def dot(self, left: Array, right: Array) -> float:
         """The real part of the inner product, which is all that Lanczos needs."""
-        return float(np.vdot(left, right).real)
+        # BLAS would wake threads that then spin on the cores that the kernels need.
+        return float(np.einsum("i,i", left.view(float), right.view(float)))
 
     def norm(self, vector: Array) -> float:
         return math.sqrt(max(self.dot(vector, vector), 0.0))

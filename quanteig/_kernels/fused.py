@@ -8,7 +8,8 @@ fixed, so the result does not depend on the number of threads.
 
 import math
 import os
-import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -125,6 +126,9 @@ class FusedRecurrence:
         blocks = 1 << int(math.log2(min(max(work[-1] / 8000, 1), 32)))
         self._edges = np.searchsorted(work, np.linspace(0, work[-1], blocks + 1)).astype(np.int64)
         self._threads = min(threads or default_threads(), blocks)
+        # The threads end with the run, so that none is alive at a later fork.
+        self._helpers = ThreadPoolExecutor(max(1, self._threads - 1), "quanteig")
+        weakref.finalize(self, self._helpers.shutdown)
 
     def restart(self, start: Array) -> None:
         # Drop the old vectors first, to keep the peak memory down.
@@ -134,7 +138,7 @@ class FusedRecurrence:
         self._norms = (1.0, 1.0)
 
     def _entries(self, padded: Array) -> Array:
-        return padded[LANES : LANES + self._length].view(self._operator.dtype)
+        return np.asarray(padded[LANES : LANES + self._length].view(self._operator.dtype))
 
     def advance(self, count: int, coefficients: Floats | None = None) -> tuple[Floats, Floats]:
         blocks, alpha, norms = len(self._edges) - 1, np.zeros(count), np.zeros(count + 2)
@@ -144,22 +148,16 @@ class FusedRecurrence:
         arguments: tuple[Any, ...] = (*self._storage, self._edges, self._scale, *self._vectors)
         arguments += (weights, alpha, norms, np.zeros(blocks), shared)
 
-        team = self._threads if count * self.step_cost > 2e-4 else 1
-        helpers = [
-            threading.Thread(target=_steps, args=(*arguments, rank * blocks // team))
-            for rank in range(1, team)
-        ]
-        for helper in helpers:
-            helper.start()
+        # A helper that arrives late finds no block left, so there is no need to wait for it.
+        for rank in range(1, self._threads):
+            self._helpers.submit(_steps, *arguments, rank * blocks // self._threads)
         _steps(*arguments, 0)
-        for helper in helpers:
-            helper.join()
 
-        done = min(count, np.count_nonzero(norms) - 1)
+        done = min(count, int(np.count_nonzero(norms)) - 1)
         if done % 2:
             self._vectors[:2] = self._vectors[1::-1]
         self._norms = (norms[done], norms[done + 1])
-        self._operator.matvecs += int(done)
+        self._operator.matvecs += done
         return alpha[:done], norms[2 : done + 2]
 
     def combination(self) -> Array:

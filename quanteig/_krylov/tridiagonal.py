@@ -36,7 +36,7 @@ class Tridiagonal:
     def quadrature(self) -> tuple[Floats, Floats]:
         """The nodes and weights of the Gauss rule. This one costs O(steps²)."""
         nodes, vectors = eigh_tridiagonal(self.alpha, self.beta[:-1], check_finite=False)
-        return nodes, vectors[0] ** 2
+        return np.asarray(nodes, float), vectors[0] ** 2
 
     def weight_between(self, lo: float, hi: float) -> float:
         """The sum of the Gauss weights in an interval, ghost copies included."""

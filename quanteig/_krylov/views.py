@@ -105,7 +105,8 @@ class InverseView(View):
     def coefficients(self, vector: Floats) -> Floats:
         # One more product with B, which is free, damps the far end of the spectrum.
         image = self.run.T.head(len(vector)).times(vector)
-        return (image if image[-1] else image[:-1]) / np.abs(image).max()
+        image /= np.abs(image).max()
+        return image if image[-1] else image[:-1]
 
     def candidate(self, branch: Branch, T: Tridiagonal) -> float | None:
         side = branch.direction * math.copysign(1, self.unit)

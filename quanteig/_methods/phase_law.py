@@ -99,4 +99,4 @@ def sample_outcomes(position: float, ticks: int, shots: int, rng: np.random.Gene
     # trigamma(z) lies between 1/z and 1/(z − 1/2), so this guess is right or one too far.
     count = np.floor(1 / level + 0.5 - nearest).clip(0)
     count = (count - (zeta(2, nearest + count) < level)).clip(0)
-    return (whole + np.where(upward, 1 + count, -count)) % float(ticks)
+    return np.asarray((whole + np.where(upward, 1 + count, -count)) % float(ticks))

@@ -1,0 +1,1 @@
+"""Everything that docs/ reports as measured. Run it with ``python -m benchmarks``."""

@@ -1,0 +1,37 @@
+"""python -m benchmarks [--full] [--matrices FOLDER] [SECTION ...]"""
+
+import argparse
+import os
+from pathlib import Path
+
+from benchmarks import accuracy, speed
+from benchmarks.report import Bench, machine
+
+SECTIONS = {
+    "accuracy": accuracy.sweep,
+    "large": speed.large,
+    "inverted": speed.inverted,
+    "extremes": speed.extremes,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Measure what docs/ reports.")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of: {', '.join(SECTIONS)}")
+    parser.add_argument("--full", action="store_true", help="use the full sizes, and rewrite docs/")
+    parser.add_argument(
+        "--matrices", type=Path, default=os.environ.get("QUANTEIG_MATRICES"), help="a folder of .mtx files"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
+    if arguments.matrices is not None and not arguments.matrices.is_dir():
+        parser.error(f"{arguments.matrices} is not a folder")
+    bench = Bench(arguments.full, arguments.matrices)
+    bench.publish("machine", machine())
+    for name in arguments.sections or SECTIONS:
+        SECTIONS[name](bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,108 @@
+"""The compiled kernels against their NumPy twins, and the mathematics of the certificate."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+from spectra import keeps_promises, tridiagonal, tridiagonal_eigenvalues
+
+from quanteig import Krylov, eigsh_min, gallery
+from quanteig._input.matrix import gershgorin
+from quanteig._input.operator import Operator
+from quanteig._kernels.fused import FusedRecurrence
+from quanteig._kernels.storage import COMPLEX_CSR, REAL_CSR, TILES, choose_storage
+from quanteig._kernels.survey import survey
+from quanteig._krylov.recurrence import PlainRecurrence
+from quanteig._krylov.tridiagonal import Tridiagonal
+
+
+def complex_random(n):
+    upper = sp.triu(gallery.random_sparse(n, rng=1), 1)
+    return sp.csr_array(gallery.random_sparse(n) + 1j * (upper - upper.T))
+
+
+CASES = {
+    "stencil": (lambda: gallery.anderson(37, 41, 13), TILES),
+    "spins": (lambda: gallery.heisenberg(12), TILES),
+    "complex stencil": (lambda: gallery.hofstadter(101, 99), TILES),
+    "dense": (lambda: gallery.random_sparse(131, 130), TILES),
+    "random": (lambda: gallery.random_sparse(9001), REAL_CSR),
+    "complex random": (lambda: complex_random(5003), COMPLEX_CSR),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_fused_step_equals_its_twin_for_any_number_of_threads(case):
+    build, layout = CASES[case]
+    operator, rng = Operator.of_matrix(build()), np.random.default_rng(0)
+    assert choose_storage(operator.matrix).layout == layout
+    assert survey(operator.matrix) == pytest.approx(gershgorin(operator.matrix), rel=1e-14)
+    start, coefficients = operator.gaussian(rng), rng.standard_normal(9)
+    start /= np.linalg.norm(start)
+
+    def run(recurrence):
+        recurrence.restart(start)
+        pieces = [recurrence.advance(3, coefficients[:3]), recurrence.advance(6, coefficients[3:])]
+        return np.concatenate([*pieces[0], *pieces[1], recurrence.combination()])
+
+    serial = run(FusedRecurrence(operator, 0.5, 1))
+    np.testing.assert_allclose(serial, run(PlainRecurrence(operator, 0.5)), atol=1e-12)
+    np.testing.assert_array_equal(serial, run(FusedRecurrence(operator, 0.5, 3)))
+
+
+def test_the_survey_rejects_every_single_fault():
+    A = complex_random(30)
+    for k in range(A.nnz):
+        for change in (1e-9j, np.nan, -A.data[k]):
+            B = A.copy()
+            B.data[k] += change
+            B.eliminate_zeros()
+            on_diagonal = A.tocoo().row[k] == A.indices[k]
+            assert (survey(B) is None) != (on_diagonal and change == -A.data[k])
+
+
+def test_the_christoffel_function_bounds_the_weight_below():
+    values, rng = np.linspace(0, 1, 400), np.random.default_rng(0)
+    start = rng.standard_normal(400) * np.where(values < 0.05, 1e-6, 1)
+    start /= np.linalg.norm(start)
+    recurrence = PlainRecurrence(Operator.of_matrix(sp.diags_array(values, format="csr")), 1.0)
+    recurrence.restart(start)
+    T = Tridiagonal(*recurrence.advance(24))
+    assert T.ritz(0) > 0.04
+    for y in (0.0, 0.02, 0.04):
+        assert np.sum(start[values <= y] ** 2) <= np.exp(-2 * T.log_growth(y))
+    assert np.exp(-2 * T.log_growth(0.0)) < 1e-8
+
+
+def test_polynomials_survive_overflow():
+    # These coefficients give Chebyshev polynomials of the second kind.
+    values, log_scale = Tridiagonal(np.zeros(3000), np.full(3000, 0.5)).polynomials(np.cosh(1))
+    assert log_scale == pytest.approx(3001 - np.log(2 * np.sinh(1)), rel=1e-13)
+    assert values[-2] == pytest.approx(np.exp(-1))
+
+
+def test_an_eigenvalue_just_below_a_large_cluster_is_not_missed():
+    values = np.r_[-3e-6, np.zeros(2000), np.linspace(0.1, 1, 2000)]
+    for seed in range(10):
+        value, rho = eigsh_min(aslinearoperator(sp.diags_array(values)), 1e-6, rng=seed)
+        assert abs(value + 3e-6) <= 1e-6
+        assert rho[0, 0] >= 0.99
+
+
+@pytest.mark.parametrize(
+    ("which", "sign", "shift"), [("SA", 1, 0), ("LA", 1, 0), ("SA", -1, 7), ("LM", 1, -1.9)]
+)
+def test_an_ill_conditioned_end_is_inverted(which, sign, shift):
+    n = 20_000
+    values = np.sort(sign * tridiagonal_eigenvalues(n) + shift)
+    result = eigsh_min(sign * tridiagonal(n) + shift * sp.eye_array(n), which=which, rng=0)
+    assert abs(result.eigenvalue - values[0 if which == "SA" else -1]) <= result.eps
+    assert result.matvecs < n / 10
+
+
+def test_inversion_when_gershgorin_is_far_off():
+    T = tridiagonal(1200)
+    A = T @ T - 3 * sp.eye_array(1200)
+    result = eigsh_min(A, backend=Krylov(threads=1), rng=0)
+    assert keeps_promises(result, A)
+    assert result.matvecs < 2000
