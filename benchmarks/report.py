@@ -84,4 +84,5 @@ def machine():
             versions.append(f"{name} {metadata.version(name)}")
         except metadata.PackageNotFoundError:
             versions.append(f"no {name}")
-    return f"{cpu}, {os.cpu_count()} cores, {platform.system()}. Python {platform.python_version()}, {', '.join(versions)}."
+    hardware = f"{cpu}, {os.cpu_count()} cores, {platform.system()}"
+    return f"{hardware}. Python {platform.python_version()}, {', '.join(versions)}."

@@ -106,12 +106,20 @@ def _repair(matrix: csr_array[Any], tolerance: float, name: str) -> csr_array[An
     if not finite.all():
         i, j = _largest_entry(matrix, ~finite)
         raise ValueError(f"{name}[{i}, {j}] is {matrix[i, j]}. Every entry must be finite.")
-    half_skew: csr_array[Any] = csr_array(matrix / 2 - matrix.conj().T / 2)
+    mirror = matrix.T.tocsr()
+    np.conjugate(mirror.data, out=mirror.data)
+    if np.array_equal(matrix.indptr, mirror.indptr) and np.array_equal(matrix.indices, mirror.indices):
+        # The usual case is an assembled matrix, with a symmetric pattern and unequal roundings.
+        mean = matrix.data / 2 + mirror.data / 2
+        if 2 * np.abs(matrix.data - mean).max(initial=0) <= tolerance * np.abs(mean).max(initial=0):
+            matrix.data = mean
+            return matrix
+    half_skew: csr_array[Any] = csr_array(matrix / 2 - mirror / 2)
     if half_skew.nnz == 0:
         return matrix
     if 2 * abs(half_skew.data).max() > tolerance * abs(matrix.data).max():
         raise _not_hermitian(matrix, *_largest_entry(half_skew, abs(half_skew.data)), name)
-    hermitian = csr_array(matrix / 2 + matrix.conj().T / 2)
+    hermitian = csr_array(matrix / 2 + mirror / 2)
     hermitian.sum_duplicates()
     return hermitian
 

@@ -58,7 +58,7 @@ def check_hermitian(operator: Operator, rng: np.random.Generator, name: str = "A
     ) / np.linalg.norm(images[0])
     if asymmetry > _MOST_NOISE:
         raise ValueError(
-            f"{name} is not Hermitian: <x, {name}y> and <{name}x, y> differ by a relative {asymmetry:.2g} for "
-            f"random x and y. Pass ({name} + {name}.H) / 2, or use scipy.sparse.linalg.eigs."
+            f"{name} is not Hermitian: <x, {name}y> and <{name}x, y> differ by a relative {asymmetry:.2g} "
+            f"for random x and y. Pass ({name} + {name}.H) / 2, or use scipy.sparse.linalg.eigs."
         )
     return size, float(asymmetry)

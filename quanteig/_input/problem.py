@@ -36,7 +36,8 @@ class Problem:
         if request.eps is not None and request.eps < floor:
             raise ValueError(
                 f"The operator's products are Hermitian only to a relative {self.operator.noise:.2g}, "
-                f"so eps={request.eps:.3g} is out of reach. Use eps >= {2 * floor:.2g}, or a more accurate matvec."
+                f"so eps={request.eps:.3g} is out of reach. Use eps >= {2 * floor:.2g}, "
+                "or a more accurate matvec."
             )
         return request.task(self.operator.dimension, self.bounds, self.gershgorin or self.bounds)
 

@@ -61,6 +61,14 @@ def store(builder: Any, data: Any, index: Any, lanes: Any) -> None:
     builder.store(lanes, _lanes_at(builder, data, index), align=8)
 
 
+@_instruction(types.void, 2)
+def prefetch(builder: Any, data: Any, index: Any) -> None:
+    address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+
+
 @_instruction(_LANES, 1)
 def splat(builder: Any, value: Any) -> Any:
     first = builder.insert_element(ir.Constant(_DOUBLES, None), value, _INT(0))

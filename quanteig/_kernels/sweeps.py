@@ -6,12 +6,14 @@ Indices are unsigned, which spares numba's test for negative ones.
 
 import numpy as np
 
-from quanteig._kernels.intrinsics import LANES, load, multiply, multiply_add, splat, store, total
+from quanteig._kernels.intrinsics import LANES, load, multiply, multiply_add, prefetch, splat, store, total
 from quanteig._kernels.jit import inner
 from quanteig._kernels.storage import REAL_CSR, TILES
 from quanteig._types import Array
 
 _ONE, _TWO, _PAD = np.uint64(1), np.uint64(2), np.uint64(LANES)
+# CSR rows wait on scattered reads of the vector, so these are requested this many entries early.
+_AHEAD = np.uint64(48)
 
 
 @inner
@@ -52,10 +54,11 @@ def _real_rows(
     first: int,
     last: int,
 ) -> float:
-    dot, k = 0.0, pointers[first]
+    dot, k, final = 0.0, pointers[first], pointers[last] - _ONE
     for i in range(np.uint64(first), np.uint64(last)):
         row, end = 0.0, pointers[i + _ONE]
         while k < end:
+            prefetch(v, columns[min(k + _AHEAD, final)] + _PAD)
             row += values[k] * v[columns[k] + _PAD]
             k += _ONE
         row = w[i + _PAD] = a * row + b * w[i + _PAD]
@@ -75,10 +78,11 @@ def _complex_rows(
     first: int,
     last: int,
 ) -> float:
-    dot, k = 0.0, pointers[first]
+    dot, k, final = 0.0, pointers[first], pointers[last] - _ONE
     for i in range(np.uint64(first), np.uint64(last)):
         real, imaginary, end = 0.0, 0.0, pointers[i + _ONE]
         while k < end:
+            prefetch(v, _TWO * columns[min(k + _AHEAD, final)] + _PAD)
             j, x, y = _TWO * columns[k] + _PAD, values[_TWO * k], values[_TWO * k + _ONE]
             real += x * v[j] - y * v[j + _ONE]
             imaginary += x * v[j + _ONE] + y * v[j]

@@ -83,7 +83,7 @@ def certified_vector(view: View, operator: Operator, goal: StateGoal) -> Array:
         if residual <= max(goal.residual(quotient * goal.norm), floor):
             return vector
     raise NoConvergence(
-        f"The state's residual stalled at {residual:.2g}, above the {goal.residual(goal.value):.2g} that gamma "
-        "needs. Check that matvec is linear and repeatable, or raise eps, or lower gamma.",
+        f"The state's residual stalled at {residual:.2g}, above the {goal.residual(goal.value):.2g} that "
+        "gamma needs. Check that matvec is linear and repeatable, or raise eps, or lower gamma.",
         estimate=goal.value,
     )
