@@ -1,5 +1,8 @@
 """A quantum eigenvalue search (arXiv:2311.04379) behind an eigsh-like call, simulated on a CPU."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from quanteig import gallery
 from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
@@ -8,6 +11,9 @@ from quanteig._errors import NoConvergence, SearchFailure
 from quanteig._methods.qpe import QPE
 from quanteig._result import EigenResult, Resources, Step
 from quanteig._solve import eigsh_min
+
+if TYPE_CHECKING:
+    from quanteig import circuits as circuits
 
 __version__ = "0.1.0"
 
@@ -29,3 +35,10 @@ __all__ = [
 for _name in __all__:
     if isinstance(globals()[_name], type):
         globals()[_name].__module__ = __name__
+
+
+def __getattr__(name: str) -> Any:
+    # Qiskit is slow to import, so quanteig.circuits loads on first use.
+    if name == "circuits":
+        return importlib.import_module("quanteig.circuits")
+    raise AttributeError(f"module 'quanteig' has no attribute {name!r}")

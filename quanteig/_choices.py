@@ -3,6 +3,7 @@
 from typing import Any
 
 from quanteig._backends.base import Backend
+from quanteig._backends.circuits import Aer, Sampler, is_sampler
 from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
 from quanteig._input.operator import DENSE_LIMIT
@@ -10,7 +11,7 @@ from quanteig._methods.plan import Method
 from quanteig._methods.qpe import QPE
 
 _METHODS: dict[str, Method] = {"qpe": QPE()}
-_BACKENDS: dict[str, Backend | None] = {"auto": None, "dense": Dense(), "krylov": Krylov()}
+_BACKENDS: dict[str, Backend | None] = {"auto": None, "dense": Dense(), "krylov": Krylov(), "aer": Aer()}
 
 
 def _named(table: dict[str, Any], value: Any, name: str) -> Any:
@@ -26,6 +27,8 @@ def choose_method(method: Any) -> Method:
 
 def choose_backend(backend: Any) -> Backend | None:
     """The back end, or ``None`` if it is to be picked by size."""
+    if is_sampler(backend):
+        return Sampler(backend)
     return backend if isinstance(backend, Backend) else _named(_BACKENDS, backend, "backend")
 
 

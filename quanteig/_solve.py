@@ -53,7 +53,8 @@ def eigsh_min(
     method
         "qpe", or a method object.
     backend
-        "auto", "dense", "krylov", or a back-end object.
+        "auto", "dense" or "krylov" (emulators), "aer" (circuits), a back-end object, or a Qiskit
+        ``SamplerV2``, which needs ``gamma=None``.
     v0, overlap
         ``v0`` alone is a hint that cannot spoil the answer. With ``overlap`` ≤ |⟨v0|ψ⟩|²
         promised, it is the start state, and 1/overlap replaces N in the cost.

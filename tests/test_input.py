@@ -144,7 +144,7 @@ def test_input_that_is_not_hermitian_or_finite(n, wrap):
 def test_bounds(n, wrap):
     A = wrap(tridiagonal(n))
     assert assert_smallest(A, tridiagonal_eigenvalues(n)[0], bounds=(-1, 5)).bounds_source == "user"
-    for wrong in ((0.1, 4), (0, 3.5), (10, 11)):
+    for wrong in ((0.1, 4), (0, 3.5), (10, 11), (0, 1e-250)):
         with pytest.raises(ValueError, match="do not hold the spectrum"):
             eigsh_min(A, bounds=wrong, rng=0)
     result = eigsh_min(A, 1e-3, rng=0)
@@ -219,3 +219,24 @@ def test_the_result():
 )
 def test_digits(value, eps, text):
     assert format_value(value, eps) == text
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_defect_in_one_entry_of_a_large_operator(seed):
+    n = 10_000
+    D = sp.diags_array(np.r_[0, np.linspace(1, 2, n - 1)])
+    defect = sp.coo_array(([1.0], ([0], [1])), shape=(n, n))
+    with pytest.raises(ValueError, match="not Hermitian"):
+        eigsh_min(aslinearoperator(D + 5e-4 * defect), rng=seed)
+    slight = eigsh_min(aslinearoperator(D + 1e-8 * defect), rng=seed)
+    assert abs(slight.eigenvalue) <= slight.eps < 1e-5
+
+
+@pytest.mark.parametrize(("scale", "eps"), [(1e-200, 1e-6), (1, 1e170)])
+def test_an_eps_far_beyond_the_norm(scale, eps):
+    assert keeps_promises(eigsh_min(scale * tridiagonal(600), eps, rng=0), scale * tridiagonal(600))
+
+
+def test_a_hint_never_cancels_the_probe():
+    for seed in range(8):
+        assert eigsh_min([[3.0]], v0=[1.0], backend="krylov", rng=seed).eigenvalue == 3

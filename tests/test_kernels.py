@@ -106,3 +106,21 @@ def test_inversion_when_gershgorin_is_far_off():
     result = eigsh_min(A, backend=Krylov(threads=1), rng=0)
     assert keeps_promises(result, A)
     assert result.matvecs < 2000
+
+
+@pytest.mark.parametrize(("which", "sigma"), [("SA", None), ("nearest", 1e-5)])
+def test_a_slow_operator_has_its_columns_read(which, sigma):
+    A = sp.diags_array(np.geomspace(1e-8, 1, 520))
+    result = eigsh_min(aslinearoperator(A), which=which, sigma=sigma, rng=0)
+    assert keeps_promises(result, A, which, sigma)
+    assert result.matvecs < 10 * 520
+
+
+@pytest.mark.parametrize("eps", [1e-3, 1e-4])
+def test_a_pure_state_from_a_wide_cluster_is_not_dear(eps):
+    A = tridiagonal(30_000)
+    result = eigsh_min(A, eps, 0.999999, rng=0)
+    vector = result.rho.vectors[:, 0]
+    assert np.linalg.norm(A @ vector - result.rho.expectation(A) * vector) <= 1e-3 * eps
+    # At the edge of a band the least residual falls as width / steps², not as width / steps.
+    assert result.matvecs < 4 * np.sqrt(4 / (1e-3 * eps))

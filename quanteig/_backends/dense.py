@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from quanteig._backends.base import Backend
-from quanteig._backends.emulator import Emulator, broken_promise
+from quanteig._backends.emulator import Emulator, check_promise
 from quanteig._density import DensityMatrix
 from quanteig._input.problem import Problem
 from quanteig._krylov.lanczos import RunOptions
@@ -57,7 +57,5 @@ class Dense(Backend):
 
         device = DenseDevice(values, vectors, vectors.conj().T @ problem.start, options.rng)
         depths = task.target.depth(values)
-        weight = device.weights[depths <= depths.min() + plan.slack].sum()
-        if weight < task.overlap * (1 - 1e-9):
-            raise broken_promise(task.overlap, weight)
+        check_promise(task.overlap, device.weights[depths <= depths.min() + plan.slack].sum())
         return device

@@ -29,9 +29,10 @@ class Emulator:
         return int(self.rng.binomial(shots, amplifier.success(self.flag_probability(filter))))
 
 
-def broken_promise(promised: float, seen: float) -> ValueError:
-    """The error for a guiding state with less overlap than was promised."""
-    return ValueError(
-        f"overlap={promised:.6g} was promised, but v0 has a weight of only {seen:.3g} on the eigenvalue "
-        "sought. Lower overlap, or leave it out to use v0 as a hint."
-    )
+def check_promise(promised: float, seen: float) -> None:
+    """Raise if a guiding state has less overlap than was promised, beyond an eigenvector's own error."""
+    if seen < 0.999 * promised:
+        raise ValueError(
+            f"overlap={promised:.6g} was promised, but v0 has a weight of only {seen:.6g} on the eigenvalue "
+            "sought. Lower overlap, or leave it out to use v0 as a hint."
+        )

@@ -1,13 +1,14 @@
 """The matrix-free emulator, on the part of the spectrum that Lanczos has certified."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from quanteig._arguments import norm_bound, positive_integer
+from quanteig._arguments import positive_integer
 from quanteig._backends.base import Backend
-from quanteig._backends.emulator import Emulator, broken_promise
+from quanteig._backends.emulator import Emulator, check_promise
 from quanteig._density import DensityMatrix
 from quanteig._input.problem import Problem
 from quanteig._krylov.lanczos import Lanczos, RunOptions
@@ -25,19 +26,25 @@ _BULK_NODES = 24
 
 class KrylovDevice(Emulator):
     def __init__(self, problem: Problem, task: Task, slack: float, options: RunOptions, probes: int) -> None:
-        self._problem, self._task, self._slack = problem, task, slack
+        # An eps beyond the norm asks for nothing, and would overflow once scaled.
+        self._problem, self._task, self._slack = problem, task, min(slack, problem.norm)
         self._probes = probes if task.overlap is None else 1
-        size = norm_bound(problem.gershgorin or problem.bounds)
-        run = problem.run or Lanczos(problem.operator, size, problem.probe(task, options.rng), options)
+        run = problem.run or Lanczos(
+            problem.operator, problem.norm, problem.probe(task, options.rng), options
+        )
         # The loser of a tie is known only to twice the tolerance.
-        tolerance = slack / len(task.target.branches)
+        tolerance = self._slack / len(task.target.branches)
+        if task.gamma is not None:
+            # A gamma near 1 needs a small residual. Asking now lets the run choose to invert.
+            residual = math.sqrt(1 - task.gamma) * task.eps
+            tolerance = min(tolerance, max(30 * residual, max(1e-14, problem.operator.noise) * problem.norm))
         with progress_bar("lanczos", options.progress) as report:
             self._sighted = Locator(problem, task.target, tolerance, run, report).locate()
 
         values = np.array([sighted.value for sighted in self._sighted])
         weights = np.array([self._weight(sighted) for sighted in self._sighted])
-        if task.overlap is not None and weights.sum() < 0.999 * task.overlap:
-            raise broken_promise(task.overlap, weights.sum())
+        if task.overlap is not None:
+            check_promise(task.overlap, weights.sum())
 
         view = self._sighted[0].view
         points, bulk_weights = view.run.T.head(_BULK_NODES).quadrature()
@@ -59,8 +66,7 @@ class KrylovDevice(Emulator):
         if flagged.max() < 0.01:
             raise empty_window(task)
         value, view = self._sighted[int(flagged.argmax())]
-        norm = norm_bound(problem.gershgorin or problem.bounds)
-        goal = StateGoal(value, task.eps - self._slack, task.gamma, norm)
+        goal = StateGoal(value, min(task.eps - self._slack, 64 * problem.norm), task.gamma, problem.norm)
 
         with progress_bar("state", view.run.options.progress) as report:
             vectors = [certified_vector(view, problem.operator, goal)]

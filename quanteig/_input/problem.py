@@ -17,7 +17,7 @@ from quanteig._types import Array, Interval
 
 @dataclass(frozen=True)
 class Problem:
-    """``gershgorin`` is ``None`` without rows; then ``run`` is the Lanczos run that found the bounds."""
+    """``gershgorin`` is ``None`` without rows; then ``run`` is the Lanczos run to carry on with."""
 
     operator: Operator
     bounds: Interval
@@ -26,6 +26,10 @@ class Problem:
     start: Array | None = None
     run: Lanczos | None = None
     pauli: Any = None
+
+    @property
+    def norm(self) -> float:
+        return norm_bound(self.gershgorin or self.bounds)
 
     def task(self, request: Request) -> Task:
         """The request's task for this operator."""
@@ -97,11 +101,11 @@ def _with_start(operator: Operator, v0: Any, promised: bool) -> tuple[Operator, 
 
 
 def _without_rows(operator: Operator, start: Array | None, request: Request, options: RunOptions) -> Problem:
-    size, asymmetry = check_hermitian(operator, options.rng)
-    if asymmetry > 1e-13:
-        operator.noise = max(operator.noise, asymmetry)
+    size, operator.noise = check_hermitian(operator, options.rng)
     if request.bounds is not None:
-        return Problem(operator, request.bounds, "user", None, start)
+        problem = Problem(operator, request.bounds, "user", None, start)
+        run = Lanczos(operator, size, problem.probe(request, options.rng), options)
+        return replace(problem, run=run)
     problem = Problem(operator, (-size, size), "lanczos", None, start)
     run = Lanczos(operator, size, problem.probe(request, options.rng), options)
     return replace(problem, bounds=enclose(run), run=run)

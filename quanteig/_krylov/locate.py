@@ -10,6 +10,8 @@ import numpy as np
 from scipy.sparse.linalg import SuperLU
 
 from quanteig._arguments import norm_bound
+from quanteig._input.matrix import gershgorin
+from quanteig._input.matrix_free import probe_columns
 from quanteig._input.operator import Operator
 from quanteig._input.problem import Problem
 from quanteig._krylov.factor import factor_any, factor_cost, factor_definite, least_factor_cost, shifted
@@ -50,14 +52,23 @@ class Locator:
         depths = self.target.depth(np.array([end.value for end in ends]))
         return [end for end, depth in zip(ends, depths, strict=True) if depth <= min(depths) + self.tolerance]
 
-    @property
-    def _proven(self) -> tuple[float, float]:
-        return self.problem.gershgorin or (-math.inf, math.inf)
+    def __post_init__(self) -> None:
+        self._matrix = self.problem.operator.matrix
+        self._proven = self.problem.gershgorin or (-math.inf, math.inf)
+        self._probed = self._matrix is not None
 
     @cached_property
     def _factor_cost(self) -> float:
-        matrix = self.problem.operator.matrix
-        return math.inf if matrix is None else factor_cost(matrix)
+        assert self._matrix is not None
+        return factor_cost(self._matrix)
+
+    def _has_matrix(self) -> bool:
+        """Whether there is a matrix to factorise. After 4N steps, N more to read the columns are cheap."""
+        if not self._probed and len(self.run.T) > 4 * self.problem.operator.dimension:
+            self._probed, self._matrix = True, probe_columns(self.problem.operator)
+            if self._matrix is not None:
+                self._proven = gershgorin(self._matrix)
+        return self._matrix is not None
 
     def _pursue(self, view: View, give_up: Callable[[View, Sighting], bool]) -> Sighting:
         run = view.run
@@ -86,9 +97,11 @@ class Locator:
 
     def _worth_inverting(self, view: View, seen: Sighting) -> bool:
         """Rent or buy: factorise once the steps so far have cost half as much, if many more may follow."""
-        matrix, run = self.problem.operator.matrix, self.run
+        if seen.certainty > 0.6 or not self._has_matrix():
+            return False
+        matrix, run = self._matrix, self.run
         spent = len(run.T) * (run.step_cost + 2e-6)
-        if matrix is None or spent < least_factor_cost(matrix) / 2 or seen.certainty > 0.6:
+        if matrix is None or spent < least_factor_cost(matrix) / 2:
             return False
         # Chebyshev's bound, which needs no gap.
         width = self._proven[1] - self._proven[0]
@@ -112,20 +125,21 @@ class Locator:
         return InverseView(run, branches, self.tolerance, self._proven, shift, unit)
 
     def _nearest(self) -> list[Sighted]:
-        matrix, branches = self.problem.operator.matrix, self.target.branches
+        def waited_enough(*_: object) -> bool:
+            return self._has_matrix() and len(self.run.T) * self.run.step_cost > self._factor_cost / 10
+
+        branches = self.target.branches
         view: View = InteriorView(self.run, branches, self.tolerance, self._proven)
         seen = None
-        if matrix is None or self._factor_cost > 1.0:
+        if self._matrix is None or self._factor_cost > 1.0:
             # A dear factorisation waits until plain steps have cost a tenth as much.
-            seen = self._pursue(
-                view, lambda *_: len(self.run.T) * self.run.step_cost > self._factor_cost / 10
-            )
-        if matrix is not None and (seen is None or seen.certainty < 1):
+            seen = self._pursue(view, waited_enough)
+        if self._matrix is not None and (seen is None or seen.certainty < 1):
             unit = norm_bound(self._proven)
             # Sigma is often an eigenvalue, and a point just beside it hardly ever is.
             for offset in (0.31, -0.43, 0.17):
                 shift = branches[0].origin + offset * min(self.tolerance, 1e-9 * unit)
-                if (factors := factor_any(shifted(matrix, shift, unit))) is not None:
+                if (factors := factor_any(shifted(self._matrix, shift, unit))) is not None:
                     view = self._inverse_view(factors, branches, shift, unit)
                     break
             seen = self._pursue(view, lambda *_: False)
@@ -148,7 +162,7 @@ class Locator:
 
     def _shift_outside(self, branch: Branch, view: View) -> InverseView:
         """A definite factorisation at a guess of the end, which is moved outwards until it is one."""
-        matrix, T, sign = self.problem.operator.matrix, view.run.T, branch.direction
+        matrix, T, sign = self._matrix, view.run.T, branch.direction
         assert matrix is not None
         # Work on sign · A, whose lowest eigenvalue is the one sought.
         now, before = view.candidate(branch, T), view.candidate(branch, T.head((len(T) + 1) // 2))

@@ -42,7 +42,7 @@ def _coefficients(view: View, goal: StateGoal, safety: float) -> Floats:
 
     while True:
         size = max(abs(run.T.alpha).max(), run.T.beta.max(), 1e-30)
-        centre = view.to_run(goal.value)
+        centre = view.to_run(view.latest(goal.value, goal.radius / 7) if previous < math.inf else goal.value)
         scale = allowed(centre) / 16
         # The value may be off by the tolerance, so let the centre settle on an eigenvalue.
         for _ in range(3):
@@ -52,6 +52,8 @@ def _coefficients(view: View, goal: StateGoal, safety: float) -> Floats:
         stalled = previous / 2 < residual < 256 * _ROUNDING * size
         if residual <= allowed(centre) or stalled or run.exhausted:
             break
+        if not math.isfinite(residual):
+            raise NoConvergence("The state's residual is not finite. Rescale A.", estimate=goal.value)
         previous = residual
         run.extend(max(2, len(run.T) // 4), goal.value)
 

@@ -55,6 +55,11 @@ class View:
     def candidate(self, branch: Branch, T: Tridiagonal) -> float | None:
         return T.ritz(0 if branch.direction > 0 else -1) / self.run.scale
 
+    def latest(self, value: float, radius: float) -> float:
+        """The candidate that ``value`` has become in a longer run, if one is within ``radius`` of it."""
+        found = [self.candidate(branch, self.run.T) for branch in self.branches]
+        return next((new for new in found if new is not None and abs(new - value) <= radius), value)
+
     def _clear(self, branch: Branch, depth: float) -> float:
         """The certainty that no eigenvalue on ``branch`` has a lesser depth."""
         point = branch.at(depth)

@@ -1,5 +1,6 @@
 """The plan of the paper's Algorithm 1, for any choice of its constants."""
 
+import math
 from dataclasses import dataclass
 
 from quanteig._methods.amplification import GrowingSchedule
@@ -8,6 +9,11 @@ from quanteig._methods.plan import AmplitudeTest, Cut, Experiment
 from quanteig._result import Resources
 from quanteig._task import Branch, Task
 from quanteig._types import Interval
+
+
+def halvings_to(length: float, resolution: float) -> int:
+    """The least m ≥ 1 with ``length`` ≤ 2ᵐ ``resolution``."""
+    return max(1, math.ceil(math.log2(max(length / resolution, 1.0))))
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,7 @@ class BisectionPlan:
             "partner": self.task.partner_qubits,
             "clocks": readout.clocks * readout.bits,
             "median": readout.bits if readout.clocks > 1 else 0,
+            "rank": (readout.clocks - 1).bit_length(),
             "flag": 1,
             "estimator": estimator,
         }

@@ -11,13 +11,17 @@ from quanteig._types import Floats, Interval
 
 @dataclass(frozen=True)
 class Readout:
-    """``clocks`` runs of ``bits``-bit phase estimation of (A − origin) / width."""
+    """``clocks`` runs of ``bits``-bit phase estimation of (A − origin) / width.
+
+    With ``product_error``, a product formula evolves under a matrix at most that far from A.
+    """
 
     origin: float
     width: float
     bits: int
     clocks: int
     alpha: float
+    product_error: float | None = None
 
     @property
     def ticks(self) -> int:
@@ -28,20 +32,15 @@ class Readout:
         return self.width / self.ticks
 
     @property
-    def evolutions(self) -> int:
-        """Uses of U = exp(2πi (A − origin) / width) in one readout."""
-        return self.clocks * (self.ticks - 1)
-
-    @property
     def queries(self) -> int:
         """Evolution for a time τ costs ατ walk steps; each clock needs at least one."""
         return self.clocks * max(1, math.ceil(2 * math.pi * (self.alpha / self.width) * (self.ticks - 1)))
 
     def filter(self, window: tuple[Interval, ...], undo: bool = False) -> "MedianFilter":
-        """The filter that flags a median inside ``window``, whose edges move to the nearest tick."""
+        """The filter that flags a median inside ``window``."""
 
         def edge(point: float) -> int:
-            return round(min(max((point - self.origin) / self.tick, 0), self.ticks))
+            return math.ceil(min(max((point - self.origin) / self.tick, 0), self.ticks))
 
         return MedianFilter(self, tuple((edge(a), edge(b)) for a, b in window), undo)
 

@@ -58,6 +58,15 @@ def split_probabilities(positions: Floats, edge: int, ticks: int) -> tuple[Float
     return np.where(upward, 1 - arc, arc), np.where(upward, arc, 1 - arc)
 
 
+def worst_tail(distance: float) -> float:
+    """The most probability that one run has on one side, ``distance`` ≥ 1 ticks or more from its phase."""
+    if distance > 100:
+        return float(zeta(2, distance)) / math.pi**2
+    # Only the fraction of a tick matters, and the tail falls from one tick to the next.
+    d = distance + np.linspace(0, 1, 65)
+    return 1.001 * float((np.sin(np.pi * d) ** 2 * zeta(2, d)).max()) / math.pi**2
+
+
 def majority(probability: Floats | float, runs: int) -> Floats:
     """The probability that an event happens in most of an odd number of runs."""
     half = (runs + 1) / 2

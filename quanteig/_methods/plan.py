@@ -122,5 +122,6 @@ class Plan(Protocol):
 class Method:
     """The base of the method objects."""
 
-    def _plan(self, task: Task) -> Plan:
+    def _plan(self, task: Task, circuits: bool = False) -> Plan:
+        """The plan for an emulator, or for circuits, where every qubit counts."""
         raise NotImplementedError

@@ -1,84 +1,64 @@
-"""The method of Kerzner et al. (arXiv:2311.04379), with the paper's constants."""
+"""The method object for the paper's algorithm."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from quanteig._methods.amplification import GrowingSchedule
-from quanteig._methods.bisection import BisectionPlan, StateStage
-from quanteig._methods.estimation import CanonicalTest
-from quanteig._methods.median_filter import Readout
-from quanteig._methods.phase_law import runs_for_majority
+from quanteig._arguments import positive_integer
+from quanteig._methods.bisection import BisectionPlan
+from quanteig._methods.narrow import NarrowPlanner
+from quanteig._methods.paper import paper_plan
 from quanteig._methods.plan import Method
 from quanteig._task import Task
 
 
-def halvings_to(length: float, resolution: float) -> int:
-    """The least m ≥ 1 with ``length`` ≤ 2ᵐ ``resolution``."""
-    return max(1, math.ceil(math.log2(max(length / resolution, 1.0))))
-
-
-def state_leak(task: Task) -> float:
-    """The δ for which a filter within δ of a step gives Tr(Πρ) ≥ gamma.
-
-    ρ is proportional to f(A)², so (1 − δ)² w / ((1 − δ)² w + δ²) ≥ gamma is enough.
-    """
-    assert task.gamma is not None
-    ratio = math.sqrt(task.weight * (1 - task.gamma) / task.gamma)
-    return ratio / (1 + ratio)
-
-
-def paper_plan(task: Task) -> BisectionPlan:
-    """The plan with the paper's k, M, q and δ."""
-    # The state's window needs the value to eps/4, and settling a side costs a further factor.
-    two_sided, with_state = task.target.two_sided, task.gamma is not None
-    precision = task.eps / (8 if two_sided and with_state else 4 if two_sided or with_state else 1)
-
-    # A margin at both ends keeps the clock from wrapping. Padding the width to a power of two
-    # times the precision costs nothing, as a clock's evolution time depends on its tick alone.
-    lo, hi = task.bounds
-    margin = max(precision, task.eps / 4)
-    scale_bits = halvings_to(hi - lo + 2 * margin, precision)
-    width = math.ldexp(precision, scale_bits)
-    padding = (width - (hi - lo)) / 2
-
-    # One bit halves the precision, and two more bring a single run's misses under 1/4.
-    delta = task.weight / (2 + 2 * task.weight)
-    readout = Readout(lo - padding, width, scale_bits + 3, runs_for_majority(0.25, delta), task.alpha)
-
-    if two_sided:
-        halvings = halvings_to(task.target.span, precision)
-        start = (0.0, math.ldexp(precision, halvings))
-    else:
-        halvings, start = scale_bits, (-padding, width - padding)
-    test = CanonicalTest.of_paper((1 - delta) * task.weight, task.search_failure / (halvings + two_sided))
-
-    state = None
-    if with_state:
-        leak = min(delta, state_leak(task))
-        bits = halvings_to(width, task.eps / 4) + 2
-        schedule = GrowingSchedule.reaching((1 - leak) ** 2 * task.weight, task.state_failure)
-        state = StateStage(
-            replace(readout, bits=bits, clocks=runs_for_majority(0.25, leak)), task.eps / 2, schedule
-        )
-
-    settings = {
-        "bits": readout.bits,
-        "clocks": readout.clocks,
-        "delta": delta,
-        "estimation_steps": test.steps,
-        "repeats": test.repeats,
-        "cutoff": test.cutoff,
-    }
-    # The median is in fact within one tick, not the four that the paper allows. That leaves
-    # eps/8 of the error budget to an emulator.
-    return BisectionPlan(
-        task, readout, test, test.qubits, start, halvings, precision / 2, state, task.eps / 8, settings
-    )
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class QPE(Method):
-    """The paper's method: bisection by phase estimation and amplitude estimation."""
+    """The paper's method: bisection by phase estimation and amplitude estimation.
 
-    def _plan(self, task: Task) -> BisectionPlan:
-        return paper_plan(task)
+    With no settings, the emulators run the paper's constants, and circuits run the narrowest plan
+    that keeps the guarantee. With any setting, every back end runs the narrowest plan that has it.
+    If that cannot keep the guarantee, the result's ``guaranteed`` is False.
+
+    Parameters
+    ----------
+    bits
+        Qubits in each phase-estimation clock.
+    clocks
+        The odd number of clocks whose median is taken.
+    estimator
+        "iterative" (the default, with no extra register) or "canonical" amplitude estimation.
+    estimation_bits
+        Qubits in the canonical estimator's register.
+    evolution
+        For circuits: "exact", a unitary from ``expm`` that stands in for the oracle, or "product",
+        a second-order formula over Pauli terms whose error is charged to eps.
+    """
+
+    bits: int | None = None
+    clocks: int | None = None
+    estimator: str | None = None
+    estimation_bits: int | None = None
+    evolution: str = "exact"
+
+    def __post_init__(self) -> None:
+        for name, most in (("bits", 60), ("clocks", 10_001), ("estimation_bits", 60)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, positive_integer(value, name))
+                if value > most:
+                    raise ValueError(f"{name} must be at most {most}, not {value}.")
+        if self.clocks is not None and self.clocks % 2 == 0:
+            raise ValueError(f"clocks must be odd, so that there is a median, not {self.clocks}.")
+        if self.estimator not in (None, "iterative", "canonical"):
+            raise ValueError(f"estimator must be 'iterative' or 'canonical', not {self.estimator!r}.")
+        if self.estimator == "iterative" and self.estimation_bits is not None:
+            raise ValueError("The iterative estimator has no register. Leave estimation_bits out.")
+        if self.evolution not in ("exact", "product"):
+            raise ValueError(f"evolution must be 'exact' or 'product', not {self.evolution!r}.")
+
+    def _plan(self, task: Task, circuits: bool = False) -> BisectionPlan:
+        product = self.evolution == "product"
+        if product and not circuits:
+            raise ValueError("The emulators evolve exactly. For evolution='product', use backend='aer'.")
+        if self == QPE() and not circuits:
+            return paper_plan(task)
+        estimator = self.estimator or ("iterative" if self.estimation_bits is None else "canonical")
+        return NarrowPlanner(task, self.bits, self.clocks, estimator, self.estimation_bits, product).plan()

@@ -1,0 +1,146 @@
+"""Amplitude amplification and estimation of any preparation."""
+
+import math
+from typing import Any
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit.library import QFTGate
+
+from quanteig._arguments import generator, positive_integer, real_number
+from quanteig._backends.circuits import sampler_machine
+from quanteig._methods.iterative import IterativeTest
+from quanteig._types import Interval
+from quanteig.circuits._sampling import AerRunner, SamplerRunner
+
+
+def flag_of(preparation: QuantumCircuit) -> list[tuple[int, int]]:
+    """The (qubit index, bit) pairs that make up a raised flag."""
+    if preparation.num_clbits:
+        raise ValueError("A preparation must have no classical bits. Call remove_final_measurements first.")
+    return [
+        (qubit, bit) for qubit, bit in preparation.metadata.get("flag", [(preparation.num_qubits - 1, 1)])
+    ]
+
+
+def raised_outcome(preparation: QuantumCircuit) -> int:
+    """The value that `amplitude_amplification` measures when the flag is raised."""
+    return sum(bit << place for place, (_, bit) in enumerate(flag_of(preparation)))
+
+
+def phase_if(circuit: QuantumCircuit, conditions: list[tuple[int, int]], phase: float, name: str) -> None:
+    """Multiply by exp(i phase) when every (qubit index, bit) condition holds, as one named gate."""
+    gate = QuantumCircuit(len(conditions), name=name)
+    zeros = [place for place, (_, bit) in enumerate(conditions) if not bit]
+    for place in zeros:
+        gate.x(place)
+    if len(conditions) > 1:
+        gate.mcp(phase, list(range(1, len(conditions))), 0)
+    else:
+        gate.p(phase, 0)
+    for place in zeros:
+        gate.x(place)
+    circuit.append(gate.to_gate(), [qubit for qubit, _ in conditions])
+
+
+def grover_iterate(preparation: QuantumCircuit, *, controlled: bool = False) -> QuantumCircuit:
+    """Q = −A S₀ A† S_flag, which turns the state by 2θ when the flag's probability is sin²θ.
+
+    With ``controlled`` there is one more qubit, the control, at the end. Only the two reflections
+    need it, since A and A† cancel without them.
+    """
+    size, flag, forward = preparation.num_qubits, flag_of(preparation), preparation.to_gate()
+    circuit = QuantumCircuit(preparation.qubits, *preparation.qregs, name="c-Q" if controlled else "Q")
+    control = [(size, 1)] if controlled else []
+    if controlled:
+        circuit.add_register(QuantumRegister(1, "grover_control"))
+        circuit.z(size)
+    else:
+        circuit.global_phase = math.pi
+    phase_if(circuit, flag + control, math.pi, "S_flag")
+    circuit.append(forward.inverse(), range(size))
+    phase_if(circuit, [(qubit, 0) for qubit in range(size)] + control, math.pi, "S_0")
+    circuit.append(forward, range(size))
+    return circuit
+
+
+def begin(preparation: QuantumCircuit, name: str) -> QuantumCircuit:
+    """A new circuit on the same registers that starts with the preparation."""
+    circuit = QuantumCircuit(preparation.qubits, *preparation.qregs, name=name)
+    circuit.append(preparation.to_gate(), circuit.qubits)
+    return circuit
+
+
+def measure_flag(circuit: QuantumCircuit, preparation: QuantumCircuit) -> QuantumCircuit:
+    flag = flag_of(preparation)
+    circuit.add_register(outcome := ClassicalRegister(len(flag), "outcome"))
+    circuit.measure([qubit for qubit, _ in flag], outcome)
+    return circuit
+
+
+def amplitude_amplification(preparation: QuantumCircuit, iterations: int) -> QuantumCircuit:
+    """Prepare, apply `grover_iterate` k times, and measure the flag's qubits into ``outcome``.
+
+    The flag is raised with probability sin²((2k + 1) θ).
+    """
+    flag_of(preparation)
+    circuit = begin(preparation, "amplification")
+    if iterations != 0:
+        iterate = grover_iterate(preparation).to_gate()
+        for _ in range(positive_integer(iterations, "iterations")):
+            circuit.append(iterate, circuit.qubits, copy=False)
+    return measure_flag(circuit, preparation)
+
+
+def amplitude_estimation(preparation: QuantumCircuit, bits: int) -> QuantumCircuit:
+    """Canonical amplitude estimation. An ``outcome`` y stands for the probability sin²(πy / 2^bits)."""
+    iterate = grover_iterate(preparation, controlled=True).to_gate()
+    circuit = begin(preparation, "estimation")
+    estimator, outcome = (
+        QuantumRegister(positive_integer(bits, "bits"), "estimator"),
+        ClassicalRegister(bits, "outcome"),
+    )
+    circuit.add_register(estimator, outcome)
+    circuit.h(estimator)
+    for j, control in enumerate(estimator):
+        for _ in range(2**j):
+            circuit.append(iterate, [*preparation.qubits, control], copy=False)
+    circuit.append(QFTGate(bits).inverse(annotated=True), estimator)
+    circuit.measure(estimator, outcome)
+    return circuit
+
+
+def iterative_amplitude_estimation(
+    preparation: QuantumCircuit,
+    precision: float,
+    *,
+    failure_probability: float = 1e-6,
+    sampler: Any = None,
+    rng: Any = None,
+) -> tuple[Interval, list[QuantumCircuit]]:
+    """Estimate the flag's probability with no extra register, on ``sampler`` or else on Aer.
+
+    Each round's circuit is an `amplitude_amplification`, chosen from the outcomes so far.
+
+    Returns
+    -------
+    interval
+        At most ``precision`` long. It holds the probability, except with ``failure_probability``.
+    circuits
+        The circuits that were run.
+    """
+    if (
+        real_number(precision, "precision") <= 0
+        or not 0 < real_number(failure_probability, "failure_probability") < 1
+    ):
+        raise ValueError("precision must be positive, and failure_probability strictly between 0 and 1.")
+    runner = (
+        AerRunner(generator(rng)) if sampler is None else SamplerRunner(sampler, sampler_machine(sampler))
+    )
+    circuits: list[QuantumCircuit] = []
+
+    def count_flags(amplifier: Any, shots: int) -> int:
+        circuits.append(amplitude_amplification(preparation, amplifier.iterations))
+        return runner.counts(circuits[-1], shots).get(raised_outcome(preparation), 0)
+
+    (lower, upper), _ = IterativeTest.of_precision(precision, failure_probability).interval(count_flags)
+    return (math.sin(lower) ** 2, math.sin(upper) ** 2), circuits

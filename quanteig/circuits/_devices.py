@@ -1,0 +1,73 @@
+"""Devices whose every outcome is a shot of a circuit."""
+
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from quanteig._density import DensityMatrix
+from quanteig._input.problem import Problem
+from quanteig._methods.amplification import Grover
+from quanteig._methods.median_filter import MedianFilter, Readout
+from quanteig._methods.plan import Amplifier, Filter
+from quanteig._task import Task
+from quanteig._types import Array
+from quanteig.circuits._amplitude import (
+    amplitude_amplification,
+    amplitude_estimation,
+    flag_of,
+    raised_outcome,
+)
+from quanteig.circuits._phase import PhaseCircuits
+from quanteig.circuits._sampling import AerRunner, SamplerRunner
+from quanteig.circuits._start import start_circuit
+
+
+class CircuitDevice:
+    def __init__(self, problem: Problem, task: Task, runner: AerRunner | SamplerRunner) -> None:
+        self._task, self._runner = task, runner
+        self._matrix = problem.operator.toarray()
+        self._start = start_circuit(task.dimension, None if task.overlap is None else problem.start)
+        self._real = not problem.operator.is_complex
+        self._readouts: dict[Readout, PhaseCircuits] = {}
+
+    def preparation(self, filter: Filter) -> QuantumCircuit:
+        assert isinstance(filter, MedianFilter)
+        if filter.readout not in self._readouts:
+            fuse = isinstance(self._runner, AerRunner)
+            self._readouts[filter.readout] = PhaseCircuits(self._matrix, filter.readout, fuse=fuse)
+        return self._readouts[filter.readout].preparation(filter, self._start)
+
+    def _amplified(self, preparation: QuantumCircuit, amplifier: Amplifier) -> QuantumCircuit:
+        assert isinstance(amplifier, Grover)
+        return amplitude_amplification(preparation, amplifier.iterations)
+
+    def estimate(self, filter: Filter, steps: int, shots: int) -> Array:
+        counts = self._runner.counts(
+            amplitude_estimation(self.preparation(filter), steps.bit_length() - 1), shots
+        )
+        return np.repeat(list(counts), list(counts.values()))
+
+    def amplify(self, filter: Filter, amplifier: Amplifier, shots: int) -> int:
+        preparation = self.preparation(filter)
+        return self._runner.counts(self._amplified(preparation, amplifier), shots).get(
+            raised_outcome(preparation), 0
+        )
+
+    def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
+        """Collapse the state vector on the raised flag, and trace out all but the system."""
+        assert isinstance(self._runner, AerRunner)
+        preparation = self.preparation(filter)
+        amplitudes = self._runner.statevector(self._amplified(preparation, amplifier))
+        size = preparation.num_qubits
+        chosen: list[Any] = [slice(None)] * size
+        for qubit, bit in flag_of(preparation):
+            chosen[size - 1 - qubit] = bit
+        # The system register holds the lowest qubits, and its padding is empty.
+        columns = amplitudes.reshape([2] * size)[tuple(chosen)].reshape(-1, 2**self._task.system_qubits).T
+        columns = columns[: self._task.dimension]
+        if self._real:
+            columns = np.hstack([columns.real, columns.imag])
+        vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+        kept = sizes > 1e-8 * sizes[0]
+        return DensityMatrix(sizes[kept] ** 2, vectors[:, kept])

@@ -1,0 +1,53 @@
+"""Compile a circuit and run it for a finite number of shots."""
+
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveStatevector
+
+from quanteig._types import Array
+
+
+class SamplerRunner:
+    """Runs on a ``SamplerV2``, compiled for its machine or, if it shows none, for common basis gates."""
+
+    def __init__(self, sampler: Any, machine: Any) -> None:
+        self._sampler = sampler
+        where = {"basis_gates": ["rz", "sx", "x", "cx"]} if machine is None else {"backend": machine}
+        self._compiler = generate_preset_pass_manager(optimization_level=1, seed_transpiler=0, **where)
+
+    def counts(self, circuit: QuantumCircuit, shots: int) -> dict[int, int]:
+        """How often each value of the ``outcome`` register was measured."""
+        result = self._sampler.run([self._compiler.run(circuit)], shots=shots).result()
+        return dict(result[0].data.outcome.get_int_counts())
+
+
+class AerRunner:
+    """Runs on Aer's state vector, where unitaries and multi-controlled gates need no synthesis."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        # By default Aer would drop idle qubits and chop small amplitudes.
+        self._simulator = AerSimulator(method="statevector", enable_truncation=False, zero_threshold=0.0)
+        self._compiler = generate_preset_pass_manager(optimization_level=0, target=self._simulator.target)
+
+    def _run(self, compiled: QuantumCircuit, shots: int) -> Any:
+        seed = int(self._rng.integers(2**62))
+        result = self._simulator.run(compiled, shots=shots, seed_simulator=seed).result()
+        if not result.success:
+            raise RuntimeError(f"Aer could not run the circuit: {result.status}")
+        return result.data(0)
+
+    def counts(self, circuit: QuantumCircuit, shots: int) -> dict[int, int]:
+        """How often each value of the ``outcome`` register was measured."""
+        counts = self._run(self._compiler.run(circuit), shots)["counts"]
+        return {int(outcome, 16): count for outcome, count in counts.items()}
+
+    def statevector(self, circuit: QuantumCircuit) -> Array:
+        """The state just before the final measurements."""
+        compiled = self._compiler.run(circuit.remove_final_measurements(inplace=False))
+        compiled.append(SaveStatevector(compiled.num_qubits), compiled.qubits)
+        return np.asarray(self._run(compiled, 1)["statevector"].data)
