@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import accuracy, speed
+from benchmarks import accuracy, aer, paper, speed
 from benchmarks.report import Bench, machine
 
 SECTIONS = {
@@ -12,6 +12,9 @@ SECTIONS = {
     "large": speed.large,
     "inverted": speed.inverted,
     "extremes": speed.extremes,
+    "paper": paper.reproduce,
+    "aer": aer.speed,
+    "aer-reach": aer.reach,
 }
 
 

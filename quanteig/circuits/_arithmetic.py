@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit, QuantumRegister
-from qiskit.circuit.library import IntegerComparatorGate
 
 from quanteig._arguments import positive_integer
 
@@ -23,6 +22,22 @@ def flip_if(circuit: QuantumCircuit, conditions: Sequence[tuple[Any, int]], targ
         circuit.x(qubit)
 
 
+def _flip_if_below(circuit: QuantumCircuit, value: Any, edge: int, flag: Any) -> None:
+    """x < edge when, at the highest bit where they differ, x has a 0. That is one gate per bit.
+
+    Without work qubits, Qiskit's IntegerComparatorGate takes exponentially many.
+    """
+    lowest = (edge & -edge).bit_length() - 1
+    zeros = [value[k] for k in range(lowest, len(value)) if not edge >> k & 1]
+    for qubit in zeros:
+        circuit.x(qubit)
+    for k in range(lowest, len(value)):
+        if edge >> k & 1:
+            flip_if(circuit, [(value[k], 0), *((qubit, 1) for qubit in value[k + 1 :])], flag)
+    for qubit in zeros:
+        circuit.x(qubit)
+
+
 def ranges_comparator(bits: int, ranges: Iterable[tuple[int, int]]) -> QuantumCircuit:
     """Flip the flag when first ≤ x < last for one of the disjoint ranges: a parity of thresholds."""
     value, flag = QuantumRegister(positive_integer(bits, "bits"), "x"), QuantumRegister(1, "flag")
@@ -36,9 +51,7 @@ def ranges_comparator(bits: int, ranges: Iterable[tuple[int, int]]) -> QuantumCi
             if edge == 2**bits:
                 circuit.x(flag)
             elif edge > 0:
-                # The gate itself loses its value in QPY, so its definition goes in.
-                below = IntegerComparatorGate(bits, edge, geq=False).definition
-                circuit.compose(below, inplace=True)
+                _flip_if_below(circuit, value, edge, flag[0])
     return circuit
 
 

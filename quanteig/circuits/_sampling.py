@@ -30,8 +30,10 @@ class AerRunner:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        # By default Aer would drop idle qubits and chop small amplitudes.
-        self._simulator = AerSimulator(method="statevector", enable_truncation=False, zero_threshold=0.0)
+        # By default Aer would drop idle qubits and chop small amplitudes. Its gate fusion is slower here.
+        self._simulator = AerSimulator(
+            method="statevector", enable_truncation=False, zero_threshold=0.0, fusion_enable=False
+        )
         self._compiler = generate_preset_pass_manager(optimization_level=0, target=self._simulator.target)
 
     def _run(self, compiled: QuantumCircuit, shots: int) -> Any:
