@@ -31,7 +31,7 @@ def median_trick(bench):
     gates = (abs(amplitudes.reshape(64, 2)) ** 2).sum(axis=1)
     axes.semilogy(data[:, 0], gates, "o", color="C0", fillstyle="none", markersize=5, label="c = 1, Aer")
     axes.set(xlabel="median reading X", ylabel="probability")
-    axes.legend()
+    axes.legend(loc="upper right", ncols=2, fontsize="small")
     bench.save(figure, "median_trick")
     return [
         [
@@ -66,7 +66,7 @@ def convergence(bench):
         (line,) = axes.semilogy(steps, ours, label=f"{name}, dense emulator")
         axes.semilogy(steps, data[:, column], "o", color=line.get_color(), label=f"{name}, paper")
     axes.set(xlabel="step i", ylabel="|yᵢ − λ₀|", ylim=(1e-3, 0.8))
-    axes.legend()
+    axes.legend(loc="lower left", fontsize="small")
     bench.save(figure, "convergence")
     ours = f"mean {errors[:, -1].mean():.4f}, max {errors[:, -1].max():.4f}"
     ours += f"; {np.count_nonzero(errors > data[:, 1])} steps over the bound"
@@ -128,13 +128,13 @@ def hydrogen(bench):
 def string(bench):
     A = gallery.composite_string()
     vectors, nodes = np.linalg.eigh(A.toarray())[1], np.linspace(-1, 1, 18)
-    figure, grid = plt.subplots(2, 3, figsize=(10, 5.6), layout="constrained")
+    figure, grid = plt.subplots(2, 2, figsize=(8, 5.6), layout="constrained")
     cases = [
         ("SA", 0, "highest mode", "−33.06 (exact −33.09), fidelity 99.96%"),
         ("LA", -1, "fundamental mode", "not shown"),
     ]
     rows = []
-    for (mode, picture, error), (which, rank, name, theirs) in zip(grid, cases, strict=True):
+    for (mode, picture), (which, rank, name, theirs) in zip(grid, cases, strict=True):
         value, rho = quanteig.eigsh_min(A, 1e-3, 0.9999, which, rng=0)
         exact, found = vectors[:, rank], rho.vectors[:, 0]
         mode.axvspan(-11 / 17, -1 / 17, color="C2", alpha=0.15)
@@ -142,13 +142,8 @@ def string(bench):
         mode.plot(nodes[1:-1], found, "o", label="from ρ")
         mode.set(title=f"{name}, λ = {value:.3f}", xlabel="z (shaded: second material)")
         mode.legend()
-        difference = abs(rho - np.outer(exact, exact))
-        for axes, image, title in (
-            (picture, abs(rho), "|ρ|, dense emulator"),
-            (error, difference, "|ρ − exact|"),
-        ):
-            figure.colorbar(axes.imshow(image), ax=axes)
-            axes.set(title=title, xticks=[0, 5, 10, 15], yticks=[0, 5, 10, 15])
+        figure.colorbar(picture.imshow(abs(rho)), ax=picture)
+        picture.set(title="|ρ|, dense emulator", xticks=[0, 5, 10, 15], yticks=[0, 5, 10, 15])
         rows.append(
             [f"String, {name}", "dense", theirs, f"{value:.3f}, fidelity {100 * exact @ rho @ exact:.4f}%"]
         )
