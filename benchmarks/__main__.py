@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import accuracy, aer, paper, speed
+from benchmarks import accuracy, aer, drop_in, paper, speed
 from benchmarks.report import Bench, machine
 
 SECTIONS = {
@@ -12,6 +12,8 @@ SECTIONS = {
     "large": speed.large,
     "inverted": speed.inverted,
     "extremes": speed.extremes,
+    "drop-in": drop_in.speed,
+    "disagreements": drop_in.disagreements,
     "paper": paper.reproduce,
     "aer": aer.speed,
     "aer-reach": aer.reach,

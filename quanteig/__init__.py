@@ -7,6 +7,7 @@ from quanteig import gallery
 from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
 from quanteig._density import DensityMatrix
+from quanteig._eigsh.front import eigsh
 from quanteig._errors import NoConvergence, SearchFailure
 from quanteig._methods.qpe import QPE
 from quanteig._result import EigenResult, Resources, Step
@@ -27,6 +28,7 @@ __all__ = [
     "Resources",
     "SearchFailure",
     "Step",
+    "eigsh",
     "eigsh_min",
     "gallery",
 ]

@@ -3,9 +3,11 @@
 from typing import Any
 
 from quanteig._arguments import Request, generator, step_limit
+from quanteig._backends.base import Backend
 from quanteig._choices import backend_for_size, choose_backend, choose_method
-from quanteig._input.problem import read_problem
+from quanteig._input.problem import Problem, read_problem
 from quanteig._krylov.lanczos import RunOptions
+from quanteig._methods.plan import Method
 from quanteig._result import EigenResult
 from quanteig._search import search
 
@@ -88,10 +90,16 @@ def eigsh_min(
     options = RunOptions(generator(rng), step_limit(maxiter), bool(progress))
 
     problem = read_problem(A, request, v0, options)
+    return solve(problem, request, planner, chosen or backend_for_size(problem.operator.dimension), options)
+
+
+def solve(
+    problem: Problem, request: Request, method: Method, backend: Backend, options: RunOptions
+) -> EigenResult:
+    """One search on a checked problem."""
     task = problem.task(request)
-    chosen = chosen or backend_for_size(task.dimension)
-    plan = chosen._plan(planner, problem, task)
-    outcome = search(task, plan, chosen._open(problem, task, plan, options), options.rng, options.progress)
+    plan = backend._plan(method, problem, task)
+    outcome = search(task, plan, backend._open(problem, task, plan, options), options.rng, options.progress)
     return EigenResult(
         eigenvalue=float(outcome.value),
         rho=outcome.rho,
@@ -99,7 +107,7 @@ def eigsh_min(
         dimension=task.dimension,
         bounds=task.bounds,
         bounds_source=problem.bounds_source,
-        backend=chosen.name,
+        backend=backend.name,
         matvecs=problem.operator.matvecs,
         steps=outcome.steps,
         queries=outcome.queries,

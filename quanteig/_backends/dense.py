@@ -16,6 +16,10 @@ from quanteig._task import Task
 from quanteig._types import Array, Floats
 
 
+def require_dense_memory(n: int, itemsize: int) -> None:
+    require_memory(5 * n * n * itemsize, f"The dense back end at N = {n}", "Use backend='krylov'.")
+
+
 class DenseDevice(Emulator):
     """``amplitudes`` are a guiding state's, on the eigenvectors; ``None`` is the entangled start."""
 
@@ -44,14 +48,14 @@ class Dense(Backend):
 
     def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> DenseDevice:
         n = task.dimension
-        size = 5 * n * n * problem.operator.dtype.itemsize
-        require_memory(size, f"The dense back end at N = {n}", "Use backend='krylov'.")
-        matrix = problem.operator.toarray()
-        if task.gamma is None and task.overlap is None:
-            values, vectors = np.linalg.eigvalsh(matrix), np.empty((n, 0))
+        require_dense_memory(n, problem.operator.dtype.itemsize)
+        if problem.spectrum is not None:
+            values, vectors = problem.spectrum
+        elif task.gamma is None and task.overlap is None:
+            values, vectors = np.linalg.eigvalsh(problem.operator.toarray()), np.empty((n, 0))
         else:
-            values, vectors = np.linalg.eigh(matrix)
-        problem.check_inside(values[0], values[-1])
+            values, vectors = np.linalg.eigh(problem.operator.toarray())
+        problem.check_inside(values.min(), values.max())
         if task.overlap is None or problem.start is None:
             return DenseDevice(values, vectors, None, options.rng)
 

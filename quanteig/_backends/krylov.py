@@ -37,7 +37,9 @@ class KrylovDevice(Emulator):
         if task.gamma is not None:
             # A gamma near 1 needs a small residual. Asking now lets the run choose to invert.
             residual = math.sqrt(1 - task.gamma) * task.eps
-            tolerance = min(tolerance, max(30 * residual, max(1e-14, problem.operator.noise) * problem.norm))
+            tolerance = min(
+                tolerance, max(30 * residual, max(1e-13, 2 * problem.operator.noise) * problem.norm)
+            )
         with progress_bar("lanczos", options.progress) as report:
             self._sighted = Locator(problem, task.target, tolerance, run, report).locate()
 

@@ -38,6 +38,10 @@ class Operator:
         self.noise = noise
         self.cost = cost
         self.matvecs = 0
+        # Unit eigenvectors that were found earlier, with their duals. Lanczos stays orthogonal to them.
+        self.locked: list[tuple[Array, Array]] = []
+        # The kernels' form of the matrix, made once.
+        self.storage: Any = None
 
     @classmethod
     def of_matrix(cls, matrix: csr_array[Any]) -> "Operator":
@@ -59,6 +63,30 @@ class Operator:
 
     def norm(self, vector: Array) -> float:
         return math.sqrt(max(self.dot(vector, vector), 0.0))
+
+    def dual(self, vector: Array) -> Array:
+        """The vector whose plain inner products are this one's `dot` products."""
+        return vector
+
+    def plain_unit(self, vector: Array) -> Array:
+        """A vector of unit `norm`, scaled to unit Euclidean length."""
+        return vector
+
+    def lock(self, vector: Array) -> None:
+        """Deflate a unit eigenvector."""
+        self.locked.append((vector, self.dual(vector)))
+
+    def purge(self, vector: Array) -> float:
+        """Remove the locked directions in place, and return the norm that is left."""
+        norm = self.norm(vector)
+        for _ in range(4 * bool(self.locked)):
+            for locked, dual in self.locked:
+                vector -= np.einsum("i,i", dual.conj(), vector) * locked
+            before, norm = norm, self.norm(vector)
+            # After heavy cancellation the rest is not orthogonal yet.
+            if norm >= 0.1 * before:
+                return norm
+        return 0.0 if self.locked else norm
 
     def gaussian(self, rng: np.random.Generator) -> Array:
         """A vector of independent normal entries with unit variance."""

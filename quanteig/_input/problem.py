@@ -10,22 +10,28 @@ from quanteig._input.matrix import is_pauli_sum, read_matrix
 from quanteig._input.matrix_free import check_hermitian, is_matrix_free, wrap_operator
 from quanteig._input.operator import DENSE_LIMIT, Operator
 from quanteig._krylov.enclosure import enclose
+from quanteig._krylov.inverter import Inverter
 from quanteig._krylov.lanczos import Lanczos, Probe, RunOptions
 from quanteig._task import PROBE_SHARE, Task
-from quanteig._types import Array, Interval
+from quanteig._types import Array, Floats, Interval
 
 
 @dataclass(frozen=True)
 class Problem:
-    """``gershgorin`` is ``None`` without rows; then ``run`` is the Lanczos run to carry on with."""
+    """``gershgorin`` is ``None`` without rows; then ``run`` is the Lanczos run to carry on with.
+
+    ``spectrum`` is an eigendecomposition for the dense emulator, when several searches share one.
+    """
 
     operator: Operator
     bounds: Interval
     bounds_source: str
     gershgorin: Interval | None
+    inverter: Inverter
     start: Array | None = None
     run: Lanczos | None = None
     pauli: Any = None
+    spectrum: tuple[Floats, Array] | None = None
 
     @property
     def norm(self) -> float:
@@ -50,6 +56,17 @@ class Problem:
         events = 3 if self.gershgorin is None else 1
         failure = request.failure_probability * PROBE_SHARE / events
         return Probe.draw(self.operator, failure, rng, self.start, request.overlap)
+
+    def with_run(self, size: float, request: Request, options: RunOptions, keep: int = 0) -> "Problem":
+        """The problem with a new Lanczos run, for an operator whose norm is of the order of ``size``."""
+        return replace(
+            self, run=Lanczos(self.operator, size, self.probe(request, options.rng), options, keep)
+        )
+
+    def enclosed(self, margin: float) -> "Problem":
+        """The problem with the bounds that its run certifies."""
+        assert self.run is not None
+        return replace(self, bounds=enclose(self.run, margin), bounds_source="lanczos")
 
     def check_inside(self, lowest: float, highest: float) -> None:
         """Raise if the spectrum, known to reach these values, is outside the caller's bounds."""
@@ -79,8 +96,8 @@ def read_problem(A: Any, request: Request, v0: Any, options: RunOptions) -> Prob
     operator, start = _with_start(Operator.of_matrix(matrix), v0, promised)
     operator.matvecs = matvecs
     if request.bounds is None:
-        return Problem(operator, discs, "gershgorin", discs, start, pauli=pauli)
-    problem = Problem(operator, request.bounds, "user", discs, start, pauli=pauli)
+        return Problem(operator, discs, "gershgorin", discs, Inverter(operator, discs), start, pauli=pauli)
+    problem = Problem(operator, request.bounds, "user", discs, Inverter(operator, discs), start, pauli=pauli)
     diagonal = matrix.diagonal().real
     problem.check_inside(diagonal.min(), diagonal.max())
     return problem
@@ -102,10 +119,8 @@ def _with_start(operator: Operator, v0: Any, promised: bool) -> tuple[Operator, 
 
 def _without_rows(operator: Operator, start: Array | None, request: Request, options: RunOptions) -> Problem:
     size, operator.noise = check_hermitian(operator, options.rng)
-    if request.bounds is not None:
-        problem = Problem(operator, request.bounds, "user", None, start)
-        run = Lanczos(operator, size, problem.probe(request, options.rng), options)
-        return replace(problem, run=run)
-    problem = Problem(operator, (-size, size), "lanczos", None, start)
-    run = Lanczos(operator, size, problem.probe(request, options.rng), options)
-    return replace(problem, bounds=enclose(run), run=run)
+    bounds = request.bounds or (-size, size)
+    problem = Problem(operator, bounds, "user", None, Inverter(operator, None), start).with_run(
+        size, request, options
+    )
+    return problem if request.bounds else problem.enclosed(0.04)

@@ -10,6 +10,7 @@ import math
 import os
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from quanteig._input.operator import Operator
 from quanteig._kernels.intrinsics import LANES, atomic_add, atomic_claim, atomic_read, yield_core
 from quanteig._kernels.jit import array, kernel
 from quanteig._kernels.storage import TILES, aligned_zeros, choose_storage
-from quanteig._kernels.sweeps import product_sweep, update_sweep
+from quanteig._kernels.sweeps import overlaps, product_sweep, subtract, update_sweep
 from quanteig._krylov.recurrence import BREAKDOWN
 from quanteig._types import Array, Floats
 
@@ -37,7 +38,7 @@ _DOUBLES = array(types.float64, True)
     array(types.float64),
     array(types.int64),
     types.float64,
-    *[_DOUBLES] * 7,
+    *[_DOUBLES] * 9,
     array(types.int64, True),
     types.int64,
 )
@@ -51,6 +52,8 @@ def _steps(
     even: Array,
     odd: Array,
     x: Array,
+    locked: Array,
+    removed: Array,
     coefficients: Array,
     alpha: Array,
     norms: Array,
@@ -58,8 +61,11 @@ def _steps(
     shared: Array,
     home: int,
 ) -> None:
-    """Vectors are left unnormalised: at step k, v has norm norms[k + 1] and w has norms[k]."""
-    blocks = len(edges) - 1
+    """Vectors are left unnormalised: at step k, v has norm norms[k + 1] and w has norms[k].
+
+    Each block has a row of ``sums``: its part of the sweep's own sum, then two for each locked vector.
+    """
+    blocks, width = len(edges) - 1, 1 + 2 * len(removed)
     while True:
         sweep = atomic_read(shared, _SWEEP)
         if sweep >= 2 * len(alpha):
@@ -73,24 +79,34 @@ def _steps(
             if atomic_read(shared, claim) != sweep or not atomic_claim(shared, claim, sweep):
                 continue
             first, last = edges[block], edges[block + 1]
+            row = block * width
             if sweep % 2 == 0:
-                part = product_sweep(
+                sums[row] = product_sweep(
                     layout, pointers, indices, values, v, w, scale / norm, -norm / norms[k], first, last
                 )
+                for j in range(len(removed)):
+                    sums[row + 2 * j + 1], sums[row + 2 * j + 2] = overlaps(
+                        locked, j * len(v), v, w, first, last
+                    )
             else:
-                part = update_sweep(v, w, x, -alpha[k] / norm, coefficients[k] / norm, first, last)
-            sums[block] = part
+                for j in range(len(removed)):
+                    subtract(locked, j * len(v), w, removed[j], first, last)
+                sums[row] = update_sweep(v, w, x, -alpha[k] / norm, coefficients[k] / norm, first, last)
             finished += 1
 
         if finished and atomic_add(shared, _FINISHED, finished) + finished == (sweep + 1) * blocks:
-            whole = 0.0
-            for block in range(blocks):
-                whole += sums[block]
+            for index in range(width, blocks * width):
+                sums[index % width] += sums[index]
+            stop = False
             if sweep % 2 == 0:
-                alpha[k] = whole / norm
-            elif whole >= BREAKDOWN**2:
-                norms[k + 2] = math.sqrt(whole)
-            atomic_add(shared, _SWEEP, 1 if sweep % 2 == 0 or norms[k + 2] else _STOP)
+                alpha[k] = sums[0] / norm
+                for j in range(len(removed)):
+                    removed[j] = sums[2 * j + 2] - alpha[k] / norm * sums[2 * j + 1]
+            else:
+                norms[k + 2] = math.sqrt(sums[0])
+                cancelled = len(removed) > 0 and norms[k + 2] < 1e-4 * (abs(alpha[k]) + norm)
+                stop = cancelled or norms[k + 2] < BREAKDOWN
+            atomic_add(shared, _SWEEP, 1 + _STOP * stop)
         spins = 0
         while atomic_read(shared, _SWEEP) == sweep:
             spins += 1
@@ -113,9 +129,16 @@ class FusedRecurrence:
     def __init__(self, operator: Operator, scale: float, threads: int | None) -> None:
         assert operator.matrix is not None
         self._operator, self._scale = operator, scale
-        self._storage = storage = choose_storage(operator.matrix)
+        self._storage = storage = operator.storage = operator.storage or choose_storage(operator.matrix)
         self._length = operator.dimension * operator.dtype.itemsize // 8
         slices = -(-self._length // LANES)
+        self._padded = (slices + 2) * LANES
+        # The kernel is real, so a complex vector q is locked as q and iq.
+        phases = (1, 1j) if operator.is_complex else (1,)
+        self._locked = aligned_zeros(len(operator.locked) * len(phases) * self._padded)
+        rows = self._locked.reshape(-1, self._padded)
+        for row, ((vector, _), phase) in zip(rows, product(operator.locked, phases), strict=True):
+            np.multiply(vector, phase, out=self._entries(row))
         # Modelled nanoseconds of one core, up to the start of each slice.
         if storage.layout == TILES:
             work = 1.0 * storage.pointers + 4 * np.arange(slices + 1)
@@ -133,29 +156,39 @@ class FusedRecurrence:
     def restart(self, start: Array) -> None:
         # Drop the old vectors first, to keep the peak memory down.
         self._vectors: list[Array] = []
-        self._vectors = [aligned_zeros(self._length + 3 * LANES) for _ in range(3)]
-        self._entries(self._vectors[0])[:] = start
-        self._norms = (1.0, 1.0)
+        self._vectors = [aligned_zeros(self._padded) for _ in range(3)]
+        # A small norm keeps the first step's test for cancellation in the matrix's own units.
+        self._norms = (1.0, 2.0**-100)
+        np.multiply(start, self._norms[1], out=self._entries(self._vectors[0]))
 
     def _entries(self, padded: Array) -> Array:
         return np.asarray(padded[LANES : LANES + self._length].view(self._operator.dtype))
 
-    def advance(self, count: int, coefficients: Floats | None = None) -> tuple[Floats, Floats]:
-        blocks, alpha, norms = len(self._edges) - 1, np.zeros(count), np.zeros(count + 2)
-        norms[:2] = self._norms
-        weights = np.zeros(count) if coefficients is None else coefficients
+    def _run_kernel(self, weights: Floats, alpha: Floats, norms: Floats) -> tuple[int, bool]:
+        """The steps that were taken, and whether the last one needs attention."""
+        blocks, count = len(self._edges) - 1, len(self._locked) // len(self._vectors[0])
         shared = aligned_zeros(_CLAIMS + blocks * _LINE).view(np.int64)
-        arguments: tuple[Any, ...] = (*self._storage, self._edges, self._scale, *self._vectors)
-        arguments += (weights, alpha, norms, np.zeros(blocks), shared)
-
+        arguments: tuple[Any, ...] = (*self._storage, self._edges, self._scale, *self._vectors, self._locked)
+        arguments += (np.zeros(count), weights, alpha, norms, np.zeros(blocks * (1 + 2 * count)), shared)
         # A helper that arrives late finds no block left, so there is no need to wait for it.
         for rank in range(1, self._threads):
             self._helpers.submit(_steps, *arguments, rank * blocks // self._threads)
         _steps(*arguments, 0)
-
-        done = min(count, int(np.count_nonzero(norms)) - 1)
-        if done % 2:
+        stopped, sweeps = divmod(int(shared[_SWEEP]), _STOP)
+        if sweeps % 4:
             self._vectors[:2] = self._vectors[1::-1]
+        return sweeps // 2, bool(stopped)
+
+    def advance(self, count: int, coefficients: Floats | None = None) -> tuple[Floats, Floats]:
+        alpha, norms, done = np.zeros(count), np.zeros(count + 2), 0
+        norms[:2] = self._norms
+        weights = np.zeros(count) if coefficients is None else coefficients
+        while done < count and norms[done + 1]:
+            taken, stopped = self._run_kernel(weights[done:], alpha[done:], norms[done:])
+            done += taken
+            if stopped:
+                norm = self._operator.purge(self._entries(self._vectors[0]))
+                norms[done + 1] = norm if norm >= BREAKDOWN else 0.0
         self._norms = (norms[done], norms[done + 1])
         self._operator.matvecs += done
         return alpha[:done], norms[2 : done + 2]

@@ -129,3 +129,21 @@ def update_sweep(v: Array, w: Array, x: Array, a: float, c: float, first: int, l
         if c:
             store(x, s * LANES, multiply_add(splat(c), current, load(x, s * LANES)))
     return float(total(square))
+
+
+@inner
+def overlaps(locked: Array, offset: int, v: Array, w: Array, first: int, last: int) -> tuple[float, float]:
+    """⟨q, v⟩ and ⟨q, w⟩ for the locked vector q that starts at ``offset``."""
+    with_v, with_w = splat(0.0), splat(0.0)
+    for s in range(first + 1, last + 1):
+        q = load(locked, offset + s * LANES)
+        with_v = multiply_add(q, load(v, s * LANES), with_v)
+        with_w = multiply_add(q, load(w, s * LANES), with_w)
+    return total(with_v), total(with_w)
+
+
+@inner
+def subtract(locked: Array, offset: int, w: Array, a: float, first: int, last: int) -> None:
+    """w ← w − a q for the locked vector q that starts at ``offset``."""
+    for s in range(first + 1, last + 1):
+        store(w, s * LANES, multiply_add(splat(-a), load(locked, offset + s * LANES), load(w, s * LANES)))

@@ -81,3 +81,8 @@ def factor_definite(matrix: csc_array[Any]) -> SuperLU[Any] | None:
         return None
     symmetric = np.array_equal(factors.perm_r, factors.perm_c)
     return factors if symmetric and (factors.U.diagonal().real > 0).all() else None
+
+
+def vectors_to_keep(factors: SuperLU[Any]) -> int:
+    """Solves are dear, so Lanczos keeps its vectors for the state, in about the factors' own memory."""
+    return max(16, max(factors.nnz, 2**23) // factors.shape[0])

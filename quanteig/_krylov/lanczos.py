@@ -47,7 +47,7 @@ class Probe(NamedTuple):
             # Moving a Gaussian's mean only makes a small component rarer, so v0 cannot spoil the
             # certificate. A promised v0 dominates, and the noise is there to expose a false promise.
             vector += math.sqrt(operator.dimension * (1 if overlap is None else 1e10 / overlap)) * v0
-        norm = operator.norm(vector)
+        norm = operator.purge(vector)
         vector /= norm
         return cls(vector, math.log(max(norm / operator.small_component(failure), 2.0)))
 

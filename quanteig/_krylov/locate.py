@@ -3,21 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import SuperLU
 
-from quanteig._arguments import norm_bound
-from quanteig._input.matrix import gershgorin
-from quanteig._input.matrix_free import probe_columns
 from quanteig._input.operator import Operator
 from quanteig._input.problem import Problem
-from quanteig._krylov.factor import factor_any, factor_cost, factor_definite, least_factor_cost, shifted
+from quanteig._krylov.factor import least_factor_cost, vectors_to_keep
+from quanteig._krylov.inverter import Inverse
 from quanteig._krylov.lanczos import Lanczos
 from quanteig._krylov.views import InteriorView, InverseView, Sighting, View
 from quanteig._task import Branch, Target
+from quanteig._types import Array
 
 # A factorisation costs about as much as this many solves.
 _SOLVES_PER_FACTOR = 40
@@ -44,31 +41,15 @@ class Locator:
         """The eigenvalue, and the one on the other branch if they tie."""
         if self.target.which == "nearest":
             return self._nearest()
-        view = View(self.run, self.target.branches, self.tolerance, self._proven)
-        seen = self._pursue(view, self._worth_inverting)
-        if seen.certainty >= 1:
-            return [Sighted(value, view) for value in seen.values]
-        ends = [self._invert_at_end(branch, view) for branch in self.target.branches]
+        inverter, branches = self.problem.inverter, self.target.branches
+        view = View(self.run, branches, self.tolerance, inverter.proven)
+        if not all(branch.direction in inverter.at_end for branch in branches):
+            seen = self._pursue(view, self._worth_inverting)
+            if seen.certainty >= 1:
+                return [Sighted(value, view) for value in seen.values]
+        ends = [self._invert_at_end(branch, view) for branch in branches]
         depths = self.target.depth(np.array([end.value for end in ends]))
         return [end for end, depth in zip(ends, depths, strict=True) if depth <= min(depths) + self.tolerance]
-
-    def __post_init__(self) -> None:
-        self._matrix = self.problem.operator.matrix
-        self._proven = self.problem.gershgorin or (-math.inf, math.inf)
-        self._probed = self._matrix is not None
-
-    @cached_property
-    def _factor_cost(self) -> float:
-        assert self._matrix is not None
-        return factor_cost(self._matrix)
-
-    def _has_matrix(self) -> bool:
-        """Whether there is a matrix to factorise. After 4N steps, N more to read the columns are cheap."""
-        if not self._probed and len(self.run.T) > 4 * self.problem.operator.dimension:
-            self._probed, self._matrix = True, probe_columns(self.problem.operator)
-            if self._matrix is not None:
-                self._proven = gershgorin(self._matrix)
-        return self._matrix is not None
 
     def _pursue(self, view: View, give_up: Callable[[View, Sighting], bool]) -> Sighting:
         run = view.run
@@ -97,89 +78,64 @@ class Locator:
 
     def _worth_inverting(self, view: View, seen: Sighting) -> bool:
         """Rent or buy: factorise once the steps so far have cost half as much, if many more may follow."""
-        if seen.certainty > 0.6 or not self._has_matrix():
+        inverter, run = self.problem.inverter, self.run
+        if seen.certainty > 0.6 or not inverter.has_matrix(len(run.T)):
             return False
-        matrix, run = self._matrix, self.run
-        spent = len(run.T) * (run.step_cost + 2e-6)
-        if matrix is None or spent < least_factor_cost(matrix) / 2:
-            return False
+        assert inverter.matrix is not None
+        spent, least = len(run.T) * (run.step_cost + 2e-6), least_factor_cost(inverter.matrix)
         # Chebyshev's bound, which needs no gap.
-        width = self._proven[1] - self._proven[0]
-        most_steps = run.probe.log_floor / 2 * math.sqrt(width / self.tolerance)
-        left = (most_steps - len(run.T)) * run.step_cost
-        return left > least_factor_cost(matrix) and min(2 * spent, left / 2) > self._factor_cost
+        most_steps = (
+            run.probe.log_floor / 2 * math.sqrt((inverter.proven[1] - inverter.proven[0]) / self.tolerance)
+        )
+        price = min(2 * spent, (most_steps - len(run.T)) * run.step_cost / 2)
+        return price > least and price > inverter.cost
 
-    def _inverse_view(
-        self, factors: SuperLU[Any], branches: tuple[Branch, ...], shift: float, unit: float
-    ) -> InverseView:
-        operator = self.problem.operator
+    def _inverse_view(self, inverse: Inverse, branches: tuple[Branch, ...]) -> InverseView:
+        operator, (factors, shift, unit) = self.problem.operator, inverse
 
-        def solve(vector: Any) -> Any:
+        def solve(vector: Array) -> Array:
             operator.matvecs += 1
             return factors.solve(vector)
 
-        inverse = Operator(solve, operator.dimension, operator.dtype, cost=2e-5 + 2e-9 * factors.nnz)
-        # Solves are dear, so vectors are kept to save the second pass, in about the factors' memory.
-        keep = max(16, factors.nnz // operator.dimension, 2**23 // operator.dimension)
-        run = Lanczos(inverse, 1.0, self.run.probe, self.run.options, keep)
-        return InverseView(run, branches, self.tolerance, self._proven, shift, unit)
+        solver = Operator(solve, operator.dimension, operator.dtype, cost=2e-5 + 2e-9 * factors.nnz)
+        solver.locked = operator.locked
+        run = Lanczos(solver, 1.0, self.run.probe, self.run.options, vectors_to_keep(factors))
+        return InverseView(run, branches, self.tolerance, self.problem.inverter.proven, shift, unit)
 
     def _nearest(self) -> list[Sighted]:
         def waited_enough(*_: object) -> bool:
-            return self._has_matrix() and len(self.run.T) * self.run.step_cost > self._factor_cost / 10
+            steps = len(self.run.T)
+            return inverter.has_matrix(steps) and steps * self.run.step_cost > inverter.cost / 10
 
-        branches = self.target.branches
-        view: View = InteriorView(self.run, branches, self.tolerance, self._proven)
-        seen = None
-        if self._matrix is None or self._factor_cost > 1.0:
-            # A dear factorisation waits until plain steps have cost a tenth as much.
+        inverter, branches = self.problem.inverter, self.target.branches
+        view: View = InteriorView(self.run, branches, self.tolerance, inverter.proven)
+        # A dear factorisation waits until plain steps have cost a tenth as much.
+        if inverter.matrix is None or (branches[0].origin not in inverter.inside and inverter.cost > 1.0):
             seen = self._pursue(view, waited_enough)
-        if self._matrix is not None and (seen is None or seen.certainty < 1):
-            unit = norm_bound(self._proven)
-            # Sigma is often an eigenvalue, and a point just beside it hardly ever is.
-            for offset in (0.31, -0.43, 0.17):
-                shift = branches[0].origin + offset * min(self.tolerance, 1e-9 * unit)
-                if (factors := factor_any(shifted(self._matrix, shift, unit))) is not None:
-                    view = self._inverse_view(factors, branches, shift, unit)
-                    break
-            seen = self._pursue(view, lambda *_: False)
-        assert seen is not None
-        return [Sighted(value, view) for value in seen.values]
+            if seen.certainty >= 1:
+                return [Sighted(value, view) for value in seen.values]
+        if inverse := inverter.beside(branches[0].origin, self.tolerance):
+            view = self._inverse_view(inverse, branches)
+        return [Sighted(value, view) for value in self._pursue(view, lambda *_: False).values]
 
     def _invert_at_end(self, branch: Branch, view: View) -> Sighted:
         """Shift to just outside the spectrum, and move the shift closer while progress is slow."""
 
         def slow(view: View, seen: Sighting) -> bool:
-            return len(view.run.T) >= patience and seen.certainty < 0.6
+            # A definite shift cannot pass the eigenvalues that are already locked.
+            return len(view.run.T) >= patience and seen.certainty < 0.6 and not self.problem.operator.locked
 
-        patience = _SOLVES_PER_FACTOR
+        inverter, patience = self.problem.inverter, _SOLVES_PER_FACTOR
+        inverse = inverter.at_end.get(branch.direction)
         while True:
-            view = self._shift_outside(branch, view)
+            if inverse is None:
+                T = view.run.T
+                now, before = view.candidate(branch, T), view.candidate(branch, T.head((len(T) + 1) // 2))
+                assert now is not None
+                assert before is not None
+                inverse = inverter.outside(branch.direction, now, abs(before - now), self.tolerance)
+            view = self._inverse_view(inverse, (branch,))
             seen = self._pursue(view, slow)
             if seen.certainty >= 1:
                 return Sighted(seen.values[0], view)
-            patience += patience // 2
-
-    def _shift_outside(self, branch: Branch, view: View) -> InverseView:
-        """A definite factorisation at a guess of the end, which is moved outwards until it is one."""
-        matrix, T, sign = self._matrix, view.run.T, branch.direction
-        assert matrix is not None
-        # Work on sign · A, whose lowest eigenvalue is the one sought.
-        now, before = view.candidate(branch, T), view.candidate(branch, T.head((len(T) + 1) // 2))
-        assert now is not None
-        assert before is not None
-        value, unit = sign * now, sign * norm_bound(self._proven)
-        margin = min(self.tolerance / 2, 1e-9 * abs(unit))
-        outermost = sign * (view.shift if isinstance(view, InverseView) else self._proven[sign < 0]) - margin
-        distance = max(sign * (before - now), self.tolerance / 2)
-        # Stiffness matrices are semi-definite, with far more to gain at zero than at Gershgorin's bound.
-        try_zero = (sign * matrix.diagonal().real).min() >= 0 and outermost < -margin < value < 8 * distance
-        while True:
-            shift = -margin if try_zero else max(value - distance, outermost)
-            if (factors := factor_definite(shifted(matrix, sign * shift, unit))) is not None:
-                break
-            if shift == outermost:
-                outermost -= value - outermost
-            distance, try_zero = max(distance, 8 * (value - shift)), False
-        # A negative unit makes the factored matrix positive at the upper end too.
-        return self._inverse_view(factors, (branch,), sign * shift, unit)
+            inverse, patience = None, patience + patience // 2

@@ -57,7 +57,7 @@ class PlainRecurrence:
             self._axpy(-self._beta, self._previous, image)
             alphas[k] = operator.dot(self._current, image)
             self._axpy(-alphas[k], self._current, image)
-            self._beta = operator.norm(image)
+            self._beta = operator.purge(image)
             if not self._beta < np.inf:
                 raise ValueError("The operator returned a vector that is not finite. Check its matvec.")
             if self._beta < BREAKDOWN:

@@ -33,12 +33,13 @@ class StateGoal:
 def _coefficients(view: View, goal: StateGoal, safety: float) -> Floats:
     """The shortest combination of Lanczos vectors that the tridiagonal certifies."""
     run, previous = view.run, math.inf
+    rounding = max(4 * _ROUNDING, run.operator.noise)
     if len(run.T) == 0:
         run.extend(8)
 
     def allowed(point: float) -> float:
         residual = safety * goal.residual(float(view.from_run(np.array(point))))
-        return max(view.run_residual(point, residual), 4 * _ROUNDING * size)
+        return max(view.run_residual(point, residual), rounding * size)
 
     while True:
         size = max(abs(run.T.alpha).max(), run.T.beta.max(), 1e-30)
@@ -49,7 +50,7 @@ def _coefficients(view: View, goal: StateGoal, safety: float) -> Floats:
             vector, centre, residual = run.T.refined(centre, scale)
             if residual <= allowed(centre):
                 break
-        stalled = previous / 2 < residual < 256 * _ROUNDING * size
+        stalled = previous / 2 < residual < 64 * rounding * size
         if residual <= allowed(centre) or stalled or run.exhausted:
             break
         if not math.isfinite(residual):
@@ -74,16 +75,16 @@ def certified_vector(view: View, operator: Operator, goal: StateGoal) -> Array:
     for safety in (0.9, 0.1, 0.01):
         coefficients = _coefficients(view, goal, safety)
         vector = view.run.combine(coefficients)
-        vector /= operator.norm(vector)
+        vector /= operator.purge(vector)
         image = operator.apply(vector)
         image /= goal.norm
         quotient = operator.dot(vector, image)
         image -= quotient * vector
-        residual = operator.norm(image) * goal.norm
+        residual = operator.purge(image) * goal.norm
         # No method gets below the rounding of its own products.
         floor = goal.norm * max(_ROUNDING, operator.noise) * (64 + 8 * math.sqrt(len(coefficients)))
         if residual <= max(goal.residual(quotient * goal.norm), floor):
-            return vector
+            return operator.plain_unit(vector)
     raise NoConvergence(
         f"The state's residual stalled at {residual:.2g}, above the {goal.residual(goal.value):.2g} that "
         "gamma needs. Check that matvec is linear and repeatable, or raise eps, or lower gamma.",

@@ -1,0 +1,123 @@
+"""What is left of a problem once some eigenvectors are found, in the form that each back end needs."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import qr
+
+from quanteig._arguments import Request
+from quanteig._backends.dense import require_dense_memory
+from quanteig._eigsh.parts import probe_noise
+from quanteig._eigsh.transform import MetricOperator
+from quanteig._input.operator import Operator
+from quanteig._input.problem import Problem, read_problem
+from quanteig._krylov.inverter import Inverter
+from quanteig._krylov.lanczos import RunOptions
+from quanteig._types import Array
+
+
+def _too_few(found: int) -> ValueError:
+    return ValueError(f"M has rank {found}, so there are only {found} finite eigenvalues. Lower k.")
+
+
+class Remainder(Protocol):
+    def problem(self) -> Problem:
+        """The operator on the complement of its locked vectors."""
+
+    def lift(self, state: Array) -> Array:
+        """An eigenvector of the last `problem` as a new vector of the whole space, about to be locked."""
+
+
+class Projected:
+    """For Lanczos, which keeps clear of the locked vectors itself. Its storage and factors carry over."""
+
+    def __init__(self, problem: Problem, request: Request, options: RunOptions) -> None:
+        self._problem, self._request, self._options = problem, request, options
+
+    def problem(self) -> Problem:
+        first = self._problem
+        if first.run is not None:
+            self._problem = replace(first, run=None)
+            return first
+        problem = first.with_run(first.norm, self._request, self._options)
+        self._problem = replace(first, start=None)
+        return problem
+
+    def lift(self, state: Array) -> Array:
+        return state.copy()
+
+
+class ProjectedInverse:
+    """For Lanczos on a transformed operator, whose norm can fall by many orders at each deflation."""
+
+    def __init__(self, operator: Operator, keep: int, request: Request, options: RunOptions) -> None:
+        self._operator, self._keep, self._request, self._options = operator, keep, request, options
+
+    def problem(self) -> Problem:
+        operator, rng = self._operator, self._options.rng
+        trial = operator.gaussian(rng)
+        if operator.locked and operator.norm(trial) * 1e-7 > operator.purge(trial):
+            raise _too_few(len(operator.locked))
+        size, asymmetry = probe_noise(operator, rng)
+        operator.noise = min(2 * asymmetry, 0.01) if asymmetry > 4e-15 else 0.0
+        problem = Problem(operator, (-size, size), "lanczos", None, Inverter(operator, None, may_probe=False))
+        # Solves are dear and loose bounds are nearly free, so the margin is wide.
+        return problem.with_run(size, self._request, self._options, self._keep).enclosed(1.0)
+
+    def lift(self, state: Array) -> Array:
+        return state.copy()
+
+
+class Compressed:
+    """A dense matrix on an orthonormal basis of the complement. ``shared`` diagonalises it only once."""
+
+    def __init__(self, operator: Operator, shared: bool, request: Request, options: RunOptions) -> None:
+        require_dense_memory(operator.dimension, 2 * operator.dtype.itemsize)
+        self._operator, self._shared, self._request, self._options = operator, shared, request, options
+        self._whole = self._basis = self._dual = np.eye(operator.dimension, dtype=operator.dtype)
+        if isinstance(operator, MetricOperator):
+            scaled = self._whole * operator.scaling
+            sizes, axes = np.linalg.eigh(scaled @ np.array([operator.dual(row) for row in scaled]).T)
+            kept = sizes > 1e-13 * sizes[-1]
+            self._whole = scaled @ (axes[:, kept] / np.sqrt(sizes[kept]))
+        self._current: Problem | None = None
+
+    def _compress(self) -> Problem:
+        operator, basis = self._operator, self._whole
+        if operator.locked:
+            found = basis.conj().T @ np.array([dual for _, dual in operator.locked]).T
+            basis = basis @ qr(found)[0][:, len(operator.locked) :]
+        if basis.shape[1] == 0:
+            raise _too_few(len(operator.locked))
+        self._basis, columns = basis, np.ascontiguousarray(basis.T)
+        if operator.matrix is not None and not operator.locked:
+            matrix = operator.toarray()
+        else:
+            duals = np.array([operator.dual(column) for column in columns])
+            matrix = duals.conj() @ np.array([operator.apply(column) for column in columns]).T
+        problem = read_problem(matrix / 2 + matrix.conj().T / 2, self._request, None, self._options)
+        return (
+            replace(problem, spectrum=np.linalg.eigh(problem.operator.toarray())) if self._shared else problem
+        )
+
+    def problem(self) -> Problem:
+        # Rounding is relative to the norm, so start afresh once the large eigenvalues are gone.
+        spectrum = self._current and self._current.spectrum
+        if (
+            not spectrum
+            or self._current is None
+            or np.abs(spectrum[0]).max(initial=0) < 1e-3 * self._current.norm
+        ):
+            self._current = self._compress()
+        return self._current
+
+    def lift(self, state: Array) -> Array:
+        assert self._current is not None
+        if self._current.spectrum is not None:
+            # The dense emulator's states are mixtures of these very columns.
+            values, vectors = self._current.spectrum
+            taken = int(np.abs(state.conj() @ vectors).argmax())
+            values[taken], vectors[:, taken] = values[-1], vectors[:, -1]
+            self._current = replace(self._current, spectrum=(values[:-1], vectors[:, :-1]))
+        return np.asarray(self._basis @ state)
