@@ -85,7 +85,9 @@ def disagreements(bench):
             return f"`{type(error).__name__}`"
         if isinstance(values, str):
             return values
-        return ", ".join(f"{0 if abs(x) < 1e-12 * abs(A).max() else x:.4g}" for x in np.sort(values))
+        return ", ".join(
+            f"{0 if abs(x) < 1e-12 * abs(sp.csr_array(A)).max() else x:.4g}" for x in np.sort(values)
+        )
 
     solvers = [lapack, *(partial(f, return_eigenvectors=False, rng=0) for f in (quanteig.eigsh, sla.eigsh))]
     rows = [[name, k, *(shown(solve, A, k, options) for solve in solvers)] for name, A, k, options in cases]

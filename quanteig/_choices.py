@@ -14,22 +14,30 @@ _METHODS: dict[str, Method] = {"qpe": QPE()}
 _BACKENDS: dict[str, Backend | None] = {"auto": None, "dense": Dense(), "krylov": Krylov(), "aer": Aer()}
 
 
-def _named(table: dict[str, Any], value: Any, name: str) -> Any:
+def _named(table: dict[str, Any], value: Any, name: str, objects: str) -> Any:
     if isinstance(value, str) and value in table:
         return table[value]
     error = ValueError if isinstance(value, str) else TypeError
-    raise error(f"{name} must be {', '.join(map(repr, table))} or a {name} object, not {value!r}.")
+    raise error(f"{name} must be {', '.join(map(repr, table))} or {objects}, not {value!r}.")
 
 
 def choose_method(method: Any) -> Method:
-    return method if isinstance(method, Method) else _named(_METHODS, method, "method")
+    return (
+        method
+        if isinstance(method, Method)
+        else _named(_METHODS, method, "method", "a quanteig.QPE or QSP object")
+    )
 
 
 def choose_backend(backend: Any) -> Backend | None:
     """The back end, or ``None`` if it is to be picked by size."""
     if is_sampler(backend):
         return Sampler(backend)
-    return backend if isinstance(backend, Backend) else _named(_BACKENDS, backend, "backend")
+    return (
+        backend
+        if isinstance(backend, Backend)
+        else _named(_BACKENDS, backend, "backend", "a Dense, Krylov or Qiskit SamplerV2 instance")
+    )
 
 
 def backend_for_size(dimension: int) -> Backend:

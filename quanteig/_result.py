@@ -112,7 +112,8 @@ class EigenResult:
     queries, resources
         The oracle queries that this run spent, and the most that its plan could have.
     guaranteed
-        False when expert settings void the promises made by eps, gamma and failure_probability.
+        False when expert settings void the promises made by eps, gamma and failure_probability, or
+        when a sampler is not known to be free of noise.
     """
 
     eigenvalue: float
@@ -142,7 +143,7 @@ class EigenResult:
         return (self.eigenvalue, self.rho)[index]
 
     def __repr__(self) -> str:
-        caveat = "" if self.guaranteed else " (not guaranteed with these method settings)"
+        caveat = "" if self.guaranteed else " (not guaranteed with these settings or this sampler)"
         rows = {
             "eigenvalue": f"{format_value(self.eigenvalue, self.eps)} ± {self.eps:.2g}{caveat}",
             "rho": repr(self.rho),

@@ -112,5 +112,5 @@ def solve(
         steps=outcome.steps,
         queries=outcome.queries,
         resources=plan.resources,
-        guaranteed=plan.guaranteed,
+        guaranteed=plan.guaranteed and backend._noiseless,
     )

@@ -105,6 +105,16 @@ class Task:
         return 1 / self.dimension if self.overlap is None else self.overlap
 
     @property
+    def weak_side(self) -> bool:
+        """Whether a side may be chosen for an eigenvalue that the promise of overlap does not cover."""
+        return self.overlap is not None and self.target.two_sided
+
+    @property
+    def state_weight(self) -> float:
+        """The least weight in the state's window. Amplitude estimation never says yes to less."""
+        return self.weight / 5 if self.weak_side else self.weight
+
+    @property
     def system_qubits(self) -> int:
         return max(1, (self.dimension - 1).bit_length())
 

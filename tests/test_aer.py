@@ -177,6 +177,17 @@ def test_noise_reaches_the_measurements():
     assert noisy.steps[0].measured > 0.3
 
 
+def test_only_a_noiseless_sampler_keeps_the_guarantee():
+    samplers = (SamplerV2(seed=0), noisy_sampler(1e-9))
+    assert [eigsh_min([[1]], 1.0, None, backend=sampler).guaranteed for sampler in samplers] == [True, False]
+
+
+def test_wrong_bounds_are_seen():
+    for bounds in ((-0.99, 2), (-2, 0.99)):
+        with pytest.raises(ValueError, match="do not hold"):
+            eigsh_min([[0, 1], [1, 0]], 0.5, bounds=bounds, backend="aer")
+
+
 def test_a_plan_too_large_is_refused_with_an_eps_that_fits(monkeypatch):
     monkeypatch.setattr("quanteig._backends.circuits.total_memory", lambda: 2**18)
     with pytest.raises(MemoryError, match=r"need \d+ qubits, about .*iB") as caught:

@@ -79,9 +79,9 @@ def test_evolution_is_controlled_and_second_order():
     np.testing.assert_allclose(exact[:4, :4], np.eye(4), atol=1e-14)
     np.testing.assert_allclose(exact[4:7, 4:7], expm(2j * A), atol=1e-14)
     errors = [
-        abs(Operator(in_basis(circuits.controlled_evolution(A, 2.0, steps=r))).data - exact).max()
-        for r in (4, 8)
+        abs(Operator(circuits.controlled_evolution(A, 2.0, steps=r)).data - exact).max() for r in (4, 8)
     ]
+    np.testing.assert_allclose(Operator(circuits.controlled_evolution(A, 0, steps=2)).data, np.eye(8))
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)
 
 
@@ -177,6 +177,7 @@ def test_iterative_intervals_have_their_coverage_and_their_worst_case():
     [
         lambda: circuits.median(2, 4),
         lambda: circuits.entangled_start(0),
+        lambda: circuits.flag_window(A, (0, 1), (np.nan, 0), 2),
         lambda: circuits.window_comparator(2, 3, 9),
         lambda: circuits.phase_estimation(A, (1, 0), 3),
         lambda: circuits.controlled_evolution([[0, 1], [0, 0]], 1),

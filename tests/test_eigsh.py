@@ -175,8 +175,18 @@ def test_bad_matrices(n, wrap):
 
 @pytest.mark.parametrize(
     "options",
-    [{"k": 0}, {"which": "LR"}, {"M": np.eye(3)}, {"OPinv": np.eye(9)}, {"Minv": np.eye(9)}, {"v0": [1]}]
-    + [{"mode": "other", "sigma": 1}, {"mode": "cayley", "sigma": 0}, {"maxiter": 0}, {"tol": np.nan}],
+    [
+        {"k": 0},
+        {"which": "LR"},
+        {"M": np.eye(3)},
+        {"OPinv": np.eye(9)},
+        {"Minv": np.eye(9)},
+        {"v0": [1]},
+        {"mode": "other", "sigma": 1},
+        {"mode": "cayley", "sigma": 0},
+        {"maxiter": 0},
+        {"tol": np.nan},
+    ],
 )
 def test_bad_arguments(options):
     with pytest.raises(ValueError, match=next(iter(options))):

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.sparse.linalg import aslinearoperator
 from spectra import keeps_promises, with_spectrum
 
-from quanteig import Krylov, eigsh_min, gallery
+from quanteig import QPE, Krylov, eigsh_min, gallery
 
 WHICH = ["SA", "LA", "SM", "LM", "nearest"]
 METHODS = ["qpe"]
@@ -124,3 +124,13 @@ def test_a_promised_overlap(backend, method, which, sigma, rank, n, wrap):
     for wrong, promise in ((v0, 0.4), (vectors[:, 3], 0.36)):
         with pytest.raises(ValueError, match="was promised"):
             eigsh_min(wrap(A), 1e-4, v0=wrong, overlap=promise, **options)
+
+
+@pytest.mark.parametrize("method", [*METHODS, QPE(bits=20)])
+def test_a_weak_eigenvalue_on_the_other_side_of_sigma(method):
+    A, overlap = np.diag([-0.5, 0.5, 1]), 1e-3
+    for seed, share in enumerate(np.geomspace(1e-4, 1, 60)):
+        v0 = np.sqrt([overlap, share * overlap, 1 - (1 + share) * overlap])
+        result = eigsh_min(A, 0.1, sigma=0, v0=v0, overlap=overlap, method=method, rng=seed)
+        assert keeps_promises(result, A, "nearest", 0)
+        assert result.queries <= result.resources.queries

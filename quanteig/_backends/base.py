@@ -15,6 +15,10 @@ class Backend:
 
     name: ClassVar[str]
 
+    @property
+    def _noiseless(self) -> bool:
+        return True
+
     def _plan(self, method: Method, problem: Problem, task: Task) -> Plan:
         return method._plan(task)
 

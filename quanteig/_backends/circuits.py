@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from quanteig._backends.base import Backend
 from quanteig._input.problem import Problem
 from quanteig._krylov.lanczos import RunOptions
@@ -20,6 +22,17 @@ def sampler_machine(sampler: Any) -> Any:
     """The Qiskit back end behind a sampler, if it shows one. Aer's keeps it private."""
     machine = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
     return machine() if callable(machine) else machine
+
+
+def _check_bounds(problem: Problem) -> None:
+    """Circuits would wrap around in silence, so test the caller's bounds, by Cholesky and not by the spectrum."""
+    (lo, hi), identity = problem.bounds, np.eye(problem.operator.dimension)
+    for sign, end in ((1, lo), (-1, hi)):
+        beyond = end - sign * 1e-12 * max(problem.norm, abs(end))
+        try:
+            np.linalg.cholesky(sign * (problem.operator.toarray() - beyond * identity) / problem.norm)
+        except np.linalg.LinAlgError:
+            problem.check_inside(beyond, beyond)
 
 
 def _simulation_bytes(qubits: int, task: Task) -> float:
@@ -46,6 +59,8 @@ class Aer(Backend):
         plan = method._plan(task, circuits=True)
         qubits = plan.resources.qubits
         if self._fits(qubits, task):
+            if problem.bounds_source == "user":
+                _check_bounds(problem)
             return plan
         remedy = "No eps would fit with this matrix and these settings"
         for power in range(math.floor(math.log2(task.eps)) + 1, math.frexp(4 * task.alpha + task.eps)[1]):
@@ -73,6 +88,14 @@ class Sampler(Aer):
 
     name: ClassVar[str] = "sampler"
     sampler: Any
+
+    @property
+    def _noiseless(self) -> bool:
+        machine = sampler_machine(self.sampler)
+        if type(machine).__name__ == "AerSimulator":
+            run_options = getattr(self.sampler.options, "run_options", None) or {}
+            return machine.options.noise_model is None and "noise_model" not in run_options
+        return type(self.sampler).__name__ == "StatevectorSampler"
 
     def _fits(self, qubits: int, task: Task) -> bool:
         size = getattr(sampler_machine(self.sampler), "num_qubits", None)

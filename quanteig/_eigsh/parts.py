@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array, eye_array
-from scipy.sparse.linalg import LinearOperator, minres
+from scipy.sparse.linalg import LinearOperator, SuperLU, minres
 
 from quanteig._arguments import norm_bound
 from quanteig._errors import NoConvergence
@@ -132,9 +133,7 @@ class Solver:
             unit = scale * M.size
             factors = factor_any(csc_array((left - moved * right) / unit, dtype=dtype))
             if factors is not None and probe_noise(Operator(factors.solve, n, dtype), rng)[1] < 1e-3:
-                return cls(
-                    lambda x, lu=factors, unit=unit: lu.solve(x) / unit, moved, vectors_to_keep(factors)
-                )  # type: ignore[misc]
+                return cls(partial(_scaled_solve, factors, unit), moved, vectors_to_keep(factors))
         raise ValueError(
             f"{A.name} - sigma M is singular at and beside sigma={shift:g}, so A and M share a null vector. "
             "Remove the unknowns that neither of them involves."
@@ -143,6 +142,10 @@ class Solver:
 
 def in_type(operator: Operator, dtype: Any) -> Operator:
     return operator.as_complex() if np.dtype(dtype).kind == "c" and not operator.is_complex else operator
+
+
+def _scaled_solve(factors: SuperLU[Any], unit: float, vector: Array) -> Array:
+    return np.asarray(factors.solve(vector) / unit)
 
 
 def _linear(matrix: Any) -> LinearOperator[Any]:
@@ -166,6 +169,6 @@ def _iterative(A: Part, M: Part, shift: float, dtype: Any) -> Callable[[Array], 
         solution, failed = minres(system, (vector / size).view(float), rtol=1e-15)
         if failed:
             raise NoConvergence("The inner MINRES solve did not converge. Pass matrices, or OPinv or Minv.")
-        return np.asarray(solution * (size / unit)).view(dtype)
+        return np.asarray((solution * (size / unit)).view(dtype))
 
     return solve

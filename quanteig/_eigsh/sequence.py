@@ -60,7 +60,7 @@ class Searcher:
             vector = remainder.lift(result.rho.vectors[:, 0])
             dominant = abs(result.eigenvalue - transform.offset) >= 0.02 * norm_bound(result.bounds)
             if transform.singular or (dominant and not isinstance(self.backend, Aer)):
-                # One more solve removes what M cannot see, and makes a dominant vector exact enough to deflate.
+                # One more solve removes what M cannot see, and makes a dominant vector safe to deflate.
                 vector = transform.core(vector)
                 vector /= np.abs(vector).max()
             vector /= operator.purge(vector)

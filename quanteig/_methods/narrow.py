@@ -88,12 +88,16 @@ class NarrowPlanner:
         return float(majority(worst_tail(shape.blur) + worst_tail(other), clocks)) + self._mixing**2
 
     def _state_signal(self, inner: float, clocks: int) -> float:
-        return self.task.weight * (1 - float(majority(2 * worst_tail(inner), clocks)) - self._mixing**2) ** 2
+        return (
+            self.task.state_weight
+            * (1 - float(majority(2 * worst_tail(inner), clocks)) - self._mixing**2) ** 2
+        )
 
     def _shape(self, clocks: int, spread: float) -> _Shape:
         """The least lengths that work when the margin is ``spread`` times as long as the blur."""
         task = self.task
-        allowed = _NOISE_RATIO * task.weight / (1 + _NOISE_RATIO * task.weight) - self._mixing**2
+        noise = _NOISE_RATIO * task.weight / (2.5 if task.weak_side else 1)
+        allowed = noise / (1 + noise) - self._mixing**2
         miss = _single_miss(allowed, clocks)
         share = 1 / 2 if task.target.two_sided else 1 / (1 + spread)
         blur = _least_length(miss * (1 - share))
@@ -162,7 +166,9 @@ class NarrowPlanner:
         signal = task.weight * (1 - miss)
         halvings = halvings_to(task.target.span, shape.resolution * tick)
         failure = task.search_failure / (halvings + task.target.two_sided)
-        test, resolves = self._test(signal, min(miss, 1.01 * _NOISE_RATIO * signal), failure)
+        # On a weak side, a yes must imply real weight in the window, well above the noise.
+        noise = min(1.0 if task.weak_side else miss, 1.01 * _NOISE_RATIO * signal)
+        test, resolves = self._test(signal, noise, failure)
 
         blur, state = shape.blur * tick + self._smear, None
         if task.gamma is not None:

@@ -17,7 +17,7 @@ def state_leak(task: Task) -> float:
     ρ is proportional to f(A)², so (1 − δ)² w / ((1 − δ)² w + δ²) ≥ gamma is enough.
     """
     assert task.gamma is not None
-    ratio = math.sqrt(task.weight * (1 - task.gamma) / task.gamma)
+    ratio = math.sqrt(task.state_weight * (1 - task.gamma) / task.gamma)
     return ratio / (1 + ratio)
 
 
@@ -37,6 +37,7 @@ def paper_plan(task: Task) -> BisectionPlan:
 
     # One bit halves the precision, and two more bring a single run's misses under 1/4.
     delta = task.weight / (2 + 2 * task.weight)
+    delta /= 2 if task.weak_side else 1
     readout = Readout(lo - padding, width, scale_bits + 3, runs_for_majority(0.25, delta), task.alpha)
 
     if two_sided:
@@ -50,7 +51,7 @@ def paper_plan(task: Task) -> BisectionPlan:
     if with_state:
         leak = min(delta, state_leak(task))
         bits = halvings_to(width, task.eps / 4) + 2
-        schedule = GrowingSchedule.reaching((1 - leak) ** 2 * task.weight, task.state_failure)
+        schedule = GrowingSchedule.reaching((1 - leak) ** 2 * task.state_weight, task.state_failure)
         state = StateStage(
             replace(readout, bits=bits, clocks=runs_for_majority(0.25, leak)), task.eps / 2, schedule
         )

@@ -37,6 +37,22 @@ def _unitary_gate(matrix: Array, label: str) -> Gate:
     return UnitaryGate(matrix @ (3 * np.eye(len(matrix)) - matrix.conj().T @ matrix) / 2, label=label)
 
 
+class _ProductFormula(Gate):  # type: ignore[misc]
+    """The formula's own gates. A bare PauliEvolutionGate would simulate as the exact evolution."""
+
+    def __init__(self, terms: SparsePauliOp, time: float, reps: int, label: str) -> None:
+        super().__init__("product_formula", terms.num_qubits, [], label)
+        self._terms, self._time, self._reps = terms, time, reps
+
+    def _define(self) -> None:
+        formula = SuzukiTrotter(order=2, reps=self._reps, preserve_order=True)
+        self.definition = formula.synthesize(PauliEvolutionGate(self._terms, self._time))
+
+    def inverse(self, annotated: bool = False) -> "_ProductFormula":
+        # A symmetric formula is undone by running it backwards in time.
+        return _ProductFormula(self._terms, -self._time, self._reps, f"{self.label}†")
+
+
 class Evolution:
     """Controlled powers of U = exp(i G). The Hermitian G is padded with zeros to a power of two."""
 
@@ -80,12 +96,11 @@ class Evolution:
             for pauli, weight in self._terms.to_list()
             for control, sign in (("I", 1), ("Z", -1))
         ]
-        terms, reps = SparsePauliOp.from_list(pairs), steps * power
-        formula = SuzukiTrotter(order=2, reps=1 if fuse else reps, preserve_order=True)
+        terms = SparsePauliOp.from_list(pairs, num_qubits=self.qubits + 1)
         if not fuse:
-            return PauliEvolutionGate(terms, -power, label=label, synthesis=formula)
-        step = Operator(formula.synthesize(PauliEvolutionGate(terms, -1 / steps))).data
-        return _unitary_gate(np.linalg.matrix_power(step, reps), label)
+            return _ProductFormula(terms, -power, steps * power, label)
+        step = Operator(_ProductFormula(terms, -1 / steps, 1, label)).data
+        return _unitary_gate(np.linalg.matrix_power(step, steps * power), label)
 
 
 def checked_steps(steps: int | None) -> int | None:

@@ -61,10 +61,14 @@ class PhaseCircuits:
         return circuit
 
 
+def _checked(interval: Any, name: str) -> Interval:
+    if np.shape(interval) != (2,) or not interval[0] < interval[1]:
+        raise ValueError(f"{name} must be (lo, hi) with lo < hi, not {interval!r}.")
+    return float(interval[0]), float(interval[1])
+
+
 def _readout(interval: Interval, bits: int, clocks: int) -> Readout:
-    lo, hi = (real_number(end, "interval") for end in interval)
-    if lo >= hi:
-        raise ValueError(f"interval must be (lo, hi) with lo < hi, not {interval!r}.")
+    lo, hi = (real_number(end, "interval") for end in _checked(interval, "interval"))
     return Readout(
         lo, hi - lo, positive_integer(bits, "bits"), positive_integer(clocks, "clocks"), (hi - lo) / 2
     )
@@ -107,5 +111,5 @@ def flag_window(
     matrix, readout = dense_hermitian(A), _readout(interval, bits, clocks)
     start = start_circuit(len(matrix), None if v0 is None else unit_vector(v0, len(matrix)))
     return PhaseCircuits(matrix, readout, checked_steps(steps)).preparation(
-        readout.filter((window,), undo), start
+        readout.filter((_checked(window, "window"),), undo), start
     )
