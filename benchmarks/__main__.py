@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import accuracy, aer, drop_in, paper, speed
+from benchmarks import accuracy, aer, drop_in, paper, queries, speed
 from benchmarks.report import Bench, machine
 
 SECTIONS = {
@@ -14,6 +14,8 @@ SECTIONS = {
     "extremes": speed.extremes,
     "drop-in": drop_in.speed,
     "disagreements": drop_in.disagreements,
+    "queries": queries.all_tables,
+    "aer-walk": aer.walk,
     "paper": paper.reproduce,
     "aer": aer.speed,
     "aer-reach": aer.reach,

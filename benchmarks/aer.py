@@ -54,3 +54,16 @@ def reach(bench):
     largest = climb((lambda n=2**k: random_case(n, 8, None) for k in itertools.count(size)), limit)
     finest = climb((lambda s=2**k: random_case(2, s, None) for k in itertools.count(share)), limit)
     bench.publish("aer-reach", table(HEADER, [largest, finest]))
+
+
+def walk(bench):
+    """H₂ with its state by the method "qsp", halving eps from 0.05."""
+    options = {"method": "qsp", "failure_probability": 0.01}
+    A, rows = gallery.h2().toarray() if bench.full else np.array([[0.0, 0.2], [0.2, 0.1]]), []
+
+    def rung(eps):
+        rows.append(run("H₂" if bench.full else "2 × 2", A, eps, 0.99, **options))
+        return rows[-1]
+
+    climb((lambda eps=0.05 / 2**k: rung(eps) for k in itertools.count()), 600 if bench.full else 1)
+    bench.publish("aer-walk", table(HEADER, rows))

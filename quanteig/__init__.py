@@ -9,7 +9,9 @@ from quanteig._backends.krylov import Krylov
 from quanteig._density import DensityMatrix
 from quanteig._eigsh.front import eigsh
 from quanteig._errors import NoConvergence, SearchFailure
+from quanteig._estimate import estimate_resources
 from quanteig._methods.qpe import QPE
+from quanteig._methods.qsp import QSP
 from quanteig._result import EigenResult, Resources, Step
 from quanteig._solve import eigsh_min
 
@@ -20,6 +22,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "QPE",
+    "QSP",
     "Dense",
     "DensityMatrix",
     "EigenResult",
@@ -30,6 +33,7 @@ __all__ = [
     "Step",
     "eigsh",
     "eigsh_min",
+    "estimate_resources",
     "gallery",
 ]
 

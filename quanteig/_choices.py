@@ -9,8 +9,9 @@ from quanteig._backends.krylov import Krylov
 from quanteig._input.operator import DENSE_LIMIT
 from quanteig._methods.plan import Method
 from quanteig._methods.qpe import QPE
+from quanteig._methods.qsp import QSP
 
-_METHODS: dict[str, Method] = {"qpe": QPE()}
+_METHODS: dict[str, Method] = {"qpe": QPE(), "qsp": QSP()}
 _BACKENDS: dict[str, Backend | None] = {"auto": None, "dense": Dense(), "krylov": Krylov(), "aer": Aer()}
 
 

@@ -9,7 +9,7 @@ from quanteig._errors import SearchFailure
 from quanteig._methods.plan import Device, Experiment, Plan
 from quanteig._progress import progress_bar
 from quanteig._result import Step
-from quanteig._task import Task
+from quanteig._task import Branch, Task
 
 
 class Outcome(NamedTuple):
@@ -42,16 +42,21 @@ def search(task: Task, plan: Plan, device: Device, rng: np.random.Generator, pro
         if target.two_sided and not decide(plan.side(interval), branch.at(depth), "side"):
             branch = target.branches[1]
 
-    value = min(max(branch.at(depth), task.bounds[0]), task.bounds[1])
+    def value_on(branch: Branch) -> float:
+        return min(max(branch.at(depth), task.bounds[0]), task.bounds[1])
+
     queries = sum(step.queries for step in steps)
     if task.gamma is None:
-        return Outcome(value, None, tuple(steps), queries)
+        return Outcome(value_on(branch), None, tuple(steps), queries)
 
-    window, schedule = plan.preparation(branch, interval)
-    amplifier, uses = schedule.run(device, window, rng)
-    if amplifier is None:
-        raise empty_window(task, value)
-    return Outcome(value, device.state(window, amplifier), tuple(steps), queries + uses * window.queries)
+    # An eigenvalue too faint to prepare may have won the side, and then the promised one is opposite.
+    for side in target.branches if task.weak_side and steps[-1].decision else [branch]:
+        window, schedule = plan.preparation(side, interval)
+        amplifier, uses = schedule.prepare(device, window, rng)
+        queries += uses * window.queries
+        if amplifier is not None:
+            return Outcome(value_on(side), device.state(window, amplifier), tuple(steps), queries)
+    raise empty_window(task, value_on(branch))
 
 
 def empty_window(task: Task, value: float | None = None) -> SearchFailure:

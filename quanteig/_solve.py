@@ -53,7 +53,7 @@ def eigsh_min(
     failure_probability
         Covers the whole call: every measurement, and the emulator's random probe.
     method
-        "qpe", or a method object.
+        "qpe" (the paper), "qsp" (far fewer queries), or a `QPE` or `QSP` object.
     backend
         "auto", "dense" or "krylov" (emulators), "aer" (circuits), a back-end object, or a Qiskit
         ``SamplerV2``, which needs ``gamma=None``.
@@ -100,6 +100,7 @@ def solve(
     task = problem.task(request)
     plan = backend._plan(method, problem, task)
     outcome = search(task, plan, backend._open(problem, task, plan, options), options.rng, options.progress)
+    backend._review(problem, task, outcome.value)
     return EigenResult(
         eigenvalue=float(outcome.value),
         rho=outcome.rho,

@@ -83,7 +83,10 @@ class Target:
 
 @dataclass(frozen=True)
 class Task:
-    """A checked request. ``walk`` is the interval that one query block-encodes."""
+    """A checked request. ``walk`` is the interval that one query block-encodes.
+
+    ``pauli_terms`` counts the terms of a walk that is a linear combination of unitaries.
+    """
 
     dimension: int
     bounds: Interval
@@ -93,6 +96,7 @@ class Task:
     gamma: float | None
     failure_probability: float
     overlap: float | None
+    pauli_terms: int | None = None
 
     @property
     def alpha(self) -> float:

@@ -45,6 +45,7 @@ PIECES = {
     "threshold": lambda: circuits.threshold_comparator(3, 5),
     "window": lambda: circuits.window_comparator(3, 2, 7),
     "flag": lambda: small_flag(undo=True, v0=[1, 2j], steps=1),
+    "polynomial": lambda: circuits.polynomial_filter(SMALL, [0.1, 0.2, 0.5]),
     "iterate": lambda: circuits.grover_iterate(small_flag(steps=1), controlled=True),
     "estimation": lambda: circuits.amplitude_estimation(small_flag(), 2),
     "amplification": lambda: circuits.amplitude_amplification(small_flag(undo=True), 2),

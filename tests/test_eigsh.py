@@ -275,3 +275,37 @@ def test_the_six_lowest_modes_of_real_structures(matrices, names, options, monke
         expected = sla.eigsh(K, 6, M, sigma=shift, tol=1e-10, rng=0)[0]
     np.testing.assert_allclose(w, expected, rtol=1e-8)
     np.testing.assert_allclose(v.T @ M @ v, np.eye(6), atol=1e-10)
+
+
+@SIZES
+@pytest.mark.parametrize("offset", [1e-13, 1e-9])
+def test_an_unwanted_eigenvalue_next_to_sigma(n, offset):
+    A = sp.diags_array(np.arange(float(n))).tocsr()
+    check(A, [11, 12, 13, 14], sigma=10 + offset, which="LA")
+    check(A, [7, 8, 9], sigma=10 - offset, which="SA")
+    check(A, [9, 10, 11, 12], sigma=10 + offset, which="BE")
+    check(path(n), [4 * np.cos(np.pi / (2 * n)) ** 2], sigma=-offset, which="SA")
+    check(sp.diags_array([1.0, 2, 3]).tocsr(), [1, 2, 3], sigma=2 + offset, which="LA")
+
+
+@SIZES
+def test_the_buckling_of_a_column(n):
+    T = tridiagonal(n)
+    for A, M in ((T, None), (T @ T, T)):
+        w = eigsh(A, 4, M, sigma=1e-6, mode="buckling", rng=0)[0]
+        np.testing.assert_allclose(w, tridiagonal_eigenvalues(n)[:4], rtol=1e-6)
+
+
+@SIZES
+def test_single_precision_factors(n):
+    A = tridiagonal(n).astype(np.float32)
+    inverse = LinearOperator(A.shape, sla.splu(A.tocsc()).solve, dtype=A.dtype)
+    np.testing.assert_allclose(
+        eigsh(A, 3, sigma=0, OPinv=inverse, rng=0)[0], tridiagonal_eigenvalues(n)[:3], rtol=1e-2
+    )
+
+
+@SIZES
+def test_the_highest_finite_modes_with_a_singular_mass(n):
+    A, M = tridiagonal(n), sp.diags_array(1.0 * (np.arange(n) % 10 == 0)).tocsr()
+    check(A, 1 / scipy.linalg.eigvalsh(M.toarray(), A.toarray())[-n // 10 :][:3], M, sigma=-1, which="SA")

@@ -12,7 +12,7 @@ from spectra import keeps_promises, with_spectrum
 from quanteig import QPE, Krylov, eigsh_min, gallery
 
 WHICH = ["SA", "LA", "SM", "LM", "nearest"]
-METHODS = ["qpe"]
+METHODS = ["qpe", "qsp"]
 
 
 @pytest.mark.parametrize("method", METHODS)

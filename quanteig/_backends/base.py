@@ -24,3 +24,6 @@ class Backend:
 
     def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> Device:
         raise NotImplementedError
+
+    def _review(self, problem: Problem, task: Task, value: float) -> None:
+        """Raise if the value shows the caller's promise of overlap to be false."""

@@ -7,10 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from quanteig._backends.base import Backend
+from quanteig._backends.emulator import check_promise
+from quanteig._input.pauli import PauliSum
 from quanteig._input.problem import Problem
 from quanteig._krylov.lanczos import RunOptions
 from quanteig._memory import format_bytes, total_memory
 from quanteig._methods.plan import Device, Method, Plan
+from quanteig._methods.qsp import QSP
+from quanteig._result import Resources
 from quanteig._task import Task
 
 
@@ -25,7 +29,7 @@ def sampler_machine(sampler: Any) -> Any:
 
 
 def _check_bounds(problem: Problem) -> None:
-    """Circuits would wrap around in silence, so test the caller's bounds, by Cholesky and not by the spectrum."""
+    """Circuits would wrap around in silence, so test the caller's bounds. Cholesky needs no spectrum."""
     (lo, hi), identity = problem.bounds, np.eye(problem.operator.dimension)
     for sign, end in ((1, lo), (-1, hi)):
         beyond = end - sign * 1e-12 * max(problem.norm, abs(end))
@@ -35,9 +39,15 @@ def _check_bounds(problem: Problem) -> None:
             problem.check_inside(beyond, beyond)
 
 
-def _simulation_bytes(qubits: int, task: Task) -> float:
-    """The state vector, a copy of it, and the dense unitaries on the system register."""
-    return 32 * 2.0 ** min(qubits, 1000) + 16 * 4.0 ** min(task.system_qubits + 1, 400) * 4 * qubits
+def _simulation_bytes(resources: Resources, task: Task) -> float:
+    """The state vector and a copy, and the gates: dense unitaries for "qpe", walk steps for "qsp"."""
+    entries = 4.0 ** min(task.system_qubits + 1, 400)
+    gates = (
+        resources.deepest_circuit * (5e4 + 32 * entries)
+        if resources.method == "qsp"
+        else 64 * entries * resources.qubits
+    )
+    return 32 * 2.0 ** min(resources.qubits, 1000) + gates
 
 
 @dataclass(frozen=True)
@@ -46,34 +56,42 @@ class Aer(Backend):
 
     name: ClassVar[str] = "aer"
 
-    def _fits(self, qubits: int, task: Task) -> bool:
-        return _simulation_bytes(qubits, task) <= total_memory()
-
-    def _shortfall(self, qubits: int, task: Task) -> str:
-        return (
-            f"about {format_bytes(_simulation_bytes(qubits, task))} of memory to simulate, and this "
-            f"machine has {format_bytes(total_memory())}"
-        )
+    def _shortfall(self, resources: Resources, task: Task) -> str | None:
+        """Why these circuits cannot run here, if they cannot."""
+        if (size := _simulation_bytes(resources, task)) <= total_memory():
+            return None
+        needed, present = format_bytes(size), format_bytes(total_memory())
+        return f"about {needed} of memory to simulate, and this machine has {present}"
 
     def _plan(self, method: Method, problem: Problem, task: Task) -> Plan:
+        if isinstance(method, QSP) and problem.pauli is not None:
+            terms = PauliSum.of(problem.pauli)
+            combined = replace(task, walk=terms.interval, pauli_terms=len(terms.labels))
+            task = combined if combined.alpha >= task.eps else task
         plan = method._plan(task, circuits=True)
-        qubits = plan.resources.qubits
-        if self._fits(qubits, task):
+        if (shortfall := self._shortfall(plan.resources, task)) is None:
             if problem.bounds_source == "user":
                 _check_bounds(problem)
             return plan
         remedy = "No eps would fit with this matrix and these settings"
         for power in range(math.floor(math.log2(task.eps)) + 1, math.frexp(4 * task.alpha + task.eps)[1]):
             eps = float(f"{2.0**power:.2g}")
-            if self._fits(fewer := method._plan(replace(task, eps=eps), True).resources.qubits, task):
-                remedy = (
-                    f"eps={eps:g} would fit, with {fewer} qubits; each qubit fewer at least halves the time"
-                )
+            if self._shortfall(method._plan(replace(task, eps=eps), True).resources, task) is None:
+                remedy = f"eps={eps:g} would fit, if slowly; doubling eps about halves the time"
                 break
         raise MemoryError(
-            f"These circuits need {qubits} qubits, {self._shortfall(qubits, task)}. {remedy}. "
+            f"These circuits need {plan.resources.qubits} qubits, {shortfall}. {remedy}. "
             "The emulators (backend='auto') have no such limit."
         )
+
+    def _review(self, problem: Problem, task: Task, value: float) -> None:
+        # Cantelli's inequality bounds v0's weight near the value by its mean energy and variance.
+        if task.overlap is not None and problem.start is not None:
+            image = problem.operator.toarray() @ problem.start / problem.norm
+            mean = np.vdot(problem.start, image).real
+            variance = float(np.linalg.norm(image - mean * problem.start)) ** 2
+            if (gap := abs(mean - value / problem.norm) - task.eps / problem.norm) > 0:
+                check_promise(task.overlap, variance / (variance + gap**2))
 
     def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> Device:
         from quanteig.circuits._devices import CircuitDevice
@@ -97,16 +115,13 @@ class Sampler(Aer):
             return machine.options.noise_model is None and "noise_model" not in run_options
         return type(self.sampler).__name__ == "StatevectorSampler"
 
-    def _fits(self, qubits: int, task: Task) -> bool:
+    def _shortfall(self, resources: Resources, task: Task) -> str | None:
         size = getattr(sampler_machine(self.sampler), "num_qubits", None)
-        return super()._fits(qubits, task) if size is None else bool(qubits <= size)
-
-    def _shortfall(self, qubits: int, task: Task) -> str:
-        if (size := getattr(sampler_machine(self.sampler), "num_qubits", None)) is None:
-            return super()._shortfall(qubits, task)
-        return (
-            f"{format_bytes(_simulation_bytes(qubits, task))} if simulated, and the sampler has {size} qubits"
-        )
+        if size is not None and resources.qubits > size:
+            needed = format_bytes(_simulation_bytes(resources, task))
+            return f"{needed} if simulated, and the sampler has {size} qubits"
+        # A real machine needs no state vector, but the circuit must still be built here.
+        return super()._shortfall(resources if size is None else replace(resources, registers={}), task)
 
     def _plan(self, method: Method, problem: Problem, task: Task) -> Plan:
         if task.gamma is not None:

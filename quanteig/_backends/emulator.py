@@ -33,6 +33,6 @@ def check_promise(promised: float, seen: float) -> None:
     """Raise if a guiding state has less overlap than was promised, beyond an eigenvector's own error."""
     if seen < 0.999 * promised:
         raise ValueError(
-            f"overlap={promised:.6g} was promised, but v0 has a weight of only {seen:.6g} on the eigenvalue "
-            "sought. Lower overlap, or leave it out to use v0 as a hint."
+            f"overlap={promised:.6g} was promised, but v0 has a weight of at most {seen:.6g} on the "
+            "eigenvalue sought. Lower overlap, or leave it out to use v0 as a hint."
         )

@@ -64,8 +64,8 @@ class KrylovDevice(Emulator):
     def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
         problem, task = self._problem, self._task
         assert task.gamma is not None
-        flagged = filter.probability(self.values[: len(self._sighted)])
-        if flagged.max() < 0.01:
+        flagged = (self.weights * filter.probability(self.values))[: len(self._sighted)]
+        if flagged.sum() < task.gamma / 2 * self.flag_probability(filter):
             raise empty_window(task)
         value, view = self._sighted[int(flagged.argmax())]
         goal = StateGoal(value, min(task.eps - self._slack, 64 * problem.norm), task.gamma, problem.norm)

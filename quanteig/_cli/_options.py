@@ -33,9 +33,11 @@ def load_matrix(args: argparse.Namespace) -> Any:
         raise ValueError(f"there is no file {source!r}, so the gallery was tried. {error}") from error
 
 
-def add_plan_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that fix a plan, and with it the resources."""
-    group = parser.add_argument_group("accuracy and method")
+def add_goal_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say what is to be found."""
+    group = parser.add_argument_group("eigenvalue and accuracy")
+    group.add_argument("--which", help="SA, LA, SM, LM or nearest (default: SA, or nearest with --sigma)")
+    group.add_argument("--sigma", type=float, help="find the eigenvalue nearest to this number")
     group.add_argument(
         "--eps", type=float, help="absolute error, in the matrix's units (default: 1e-12 of its norm bound)"
     )
@@ -47,6 +49,18 @@ def add_plan_options(parser: argparse.ArgumentParser) -> None:
         help="least weight of the state on the eigenvalues within eps (default: %(default)s)",
     )
     state.add_argument("--no-state", action="store_true", help="find the eigenvalue only")
+
+
+def goal_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords that `add_goal_options` stands for."""
+    gamma = None if args.no_state else args.gamma
+    return {"eps": args.eps, "gamma": gamma, "which": args.which, "sigma": args.sigma}
+
+
+def add_plan_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that fix a plan, and with it the resources."""
+    add_goal_options(parser)
+    group = parser.add_argument_group("method")
     group.add_argument(
         "--bounds",
         type=float,
@@ -67,8 +81,7 @@ def add_plan_options(parser: argparse.ArgumentParser) -> None:
 def plan_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that `add_plan_options` stands for."""
     return {
-        "eps": args.eps,
-        "gamma": None if args.no_state else args.gamma,
+        **goal_options(args),
         "bounds": None if args.bounds is None else tuple(args.bounds),
         "failure_probability": args.failure_probability,
         "method": args.method,
@@ -78,8 +91,6 @@ def plan_options(args: argparse.Namespace) -> dict[str, Any]:
 def add_run_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that matter only when a search is run."""
     group = parser.add_argument_group("search")
-    group.add_argument("--which", help="SA, LA, SM, LM or nearest (default: SA, or nearest with --sigma)")
-    group.add_argument("--sigma", type=float, help="find the eigenvalue nearest to this number")
     group.add_argument("--backend", default="auto", help="auto (the default), dense, krylov or aer")
     group.add_argument("--maxiter", type=int, metavar="STEPS", help="limit on Lanczos steps")
     group.add_argument("--seed", type=_seed, help="seed of the simulated measurements, for a repeatable run")
@@ -89,8 +100,6 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 def run_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that `add_run_options` stands for."""
     return {
-        "which": args.which,
-        "sigma": args.sigma,
         "backend": args.backend,
         "maxiter": args.maxiter,
         "rng": args.seed,

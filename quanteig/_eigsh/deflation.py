@@ -17,13 +17,9 @@ from quanteig._krylov.lanczos import RunOptions
 from quanteig._types import Array
 
 
-def _too_few(found: int) -> ValueError:
-    return ValueError(f"M has rank {found}, so there are only {found} finite eigenvalues. Lower k.")
-
-
 class Remainder(Protocol):
-    def problem(self) -> Problem:
-        """The operator on the complement of its locked vectors."""
+    def problem(self) -> Problem | None:
+        """The operator on the complement of its locked vectors, or ``None`` if nothing is left."""
 
     def lift(self, state: Array) -> Array:
         """An eigenvector of the last `problem` as a new vector of the whole space, about to be locked."""
@@ -35,7 +31,7 @@ class Projected:
     def __init__(self, problem: Problem, request: Request, options: RunOptions) -> None:
         self._problem, self._request, self._options = problem, request, options
 
-    def problem(self) -> Problem:
+    def problem(self) -> Problem | None:
         first = self._problem
         if first.run is not None:
             self._problem = replace(first, run=None)
@@ -54,13 +50,14 @@ class ProjectedInverse:
     def __init__(self, operator: Operator, keep: int, request: Request, options: RunOptions) -> None:
         self._operator, self._keep, self._request, self._options = operator, keep, request, options
 
-    def problem(self) -> Problem:
+    def problem(self) -> Problem | None:
         operator, rng = self._operator, self._options.rng
         trial = operator.gaussian(rng)
         if operator.locked and operator.norm(trial) * 1e-7 > operator.purge(trial):
-            raise _too_few(len(operator.locked))
+            return None
         size, asymmetry = probe_noise(operator, rng)
         operator.noise = min(2 * asymmetry, 0.01) if asymmetry > 4e-15 else 0.0
+        operator.inexact = True
         problem = Problem(operator, (-size, size), "lanczos", None, Inverter(operator, None, may_probe=False))
         # Solves are dear and loose bounds are nearly free, so the margin is wide.
         return problem.with_run(size, self._request, self._options, self._keep).enclosed(1.0)
@@ -83,13 +80,13 @@ class Compressed:
             self._whole = scaled @ (axes[:, kept] / np.sqrt(sizes[kept]))
         self._current: Problem | None = None
 
-    def _compress(self) -> Problem:
+    def _compress(self) -> Problem | None:
         operator, basis = self._operator, self._whole
         if operator.locked:
             found = basis.conj().T @ np.array([dual for _, dual in operator.locked]).T
             basis = basis @ qr(found)[0][:, len(operator.locked) :]
         if basis.shape[1] == 0:
-            raise _too_few(len(operator.locked))
+            return None
         self._basis, columns = basis, np.ascontiguousarray(basis.T)
         if operator.matrix is not None and not operator.locked:
             matrix = operator.toarray()
@@ -101,7 +98,7 @@ class Compressed:
             replace(problem, spectrum=np.linalg.eigh(problem.operator.toarray())) if self._shared else problem
         )
 
-    def problem(self) -> Problem:
+    def problem(self) -> Problem | None:
         # Rounding is relative to the norm, so start afresh once the large eigenvalues are gone.
         spectrum = self._current and self._current.spectrum
         if (

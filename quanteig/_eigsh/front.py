@@ -13,7 +13,7 @@ from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
 from quanteig._choices import choose_backend, choose_method
 from quanteig._eigsh.routes import Call, find_pairs
-from quanteig._eigsh.sequence import MOST_SEARCHES, Searcher
+from quanteig._eigsh.sequence import MOST_SEARCHES, MOST_SET_ASIDE, Searcher
 from quanteig._errors import NoConvergence
 from quanteig._input.matrix import check_shape, is_pauli_sum
 from quanteig._input.operator import DENSE_LIMIT
@@ -147,8 +147,9 @@ def eigsh(
     tol = min(max(float(tol), float(np.finfo(dtype).eps)), 1.0)
     gamma = (0.999999 if exact else 0.99) if gamma is None else gamma
     request = Request.checked(eps, gamma, None, None, None, failure_probability, None)
-    # A stiff problem may be solved twice.
-    request = replace(request, failure_probability=request.failure_probability / (2 * k * MOST_SEARCHES))
+    # A stiff problem may be solved twice, and each pair that is set aside takes two searches.
+    searches = 2 * (k + MOST_SET_ASIDE) * MOST_SEARCHES
+    request = replace(request, failure_probability=request.failure_probability / searches)
     basis = max(20, 2 * k + 1) if ncv is None else positive_integer(ncv, "ncv")
     options = RunOptions(generator(rng), 4 * basis * step_limit(maxiter), bool(progress))
     searcher = Searcher(request, tol, choose_method(method), _backend(backend, n, k), options)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quanteig._arguments import DEFAULT_EPS
+from quanteig._arguments import DEFAULT_EPS, norm_bound
 from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
 from quanteig._eigsh.deflation import Compressed, Projected, ProjectedInverse, Remainder
@@ -20,9 +20,11 @@ from quanteig._eigsh.transform import (
     shift_inverted,
     unshifted,
 )
+from quanteig._input.matrix import read_matrix
 from quanteig._input.matrix_free import is_matrix_free
 from quanteig._input.operator import DENSE_LIMIT
 from quanteig._input.problem import read_problem
+from quanteig._krylov.factor import factor_definite, shifted
 from quanteig._types import Array
 
 Pairs = list[tuple[float, Array]]
@@ -109,8 +111,20 @@ def _on_a_transform(call: Call, searcher: Searcher, pairs: Pairs) -> None:
     _collect(call, searcher, transform, lanczos, pairs)
 
 
+def _nothing_on_the_side_asked(call: Call) -> bool:
+    """Whether "SA" or "LA" with sigma reaches round to the far end, where the inverse is at its worst."""
+    plain = call.M is None and call.OPinv is None and call.mode == "normal" and not is_matrix_free(call.A)
+    if not plain or call.sigma is None or call.which not in ("SA", "LA"):
+        return False
+    matrix, discs = read_matrix(call.A)
+    unit = (1 if call.which == "SA" else -1) * (norm_bound(discs) + abs(call.sigma))
+    return factor_definite(shifted(matrix, call.sigma, unit)) is not None
+
+
 def find_pairs(call: Call, searcher: Searcher, pairs: Pairs) -> None:
     """Append each eigenpair as it is found, so that an error leaves the finished ones."""
+    if _nothing_on_the_side_asked(call):
+        call = replace(call, sigma=None, which="LA" if call.which == "SA" else "SA")
     # Plain Lanczos finds an operator's nearest eigenvalues far sooner than an inner iteration would.
     nearest = call.which == "LM" and call.mode == "normal" and call.OPinv is None and is_matrix_free(call.A)
     if call.M is None and (call.sigma is None or (nearest and call.A.shape[0] > DENSE_LIMIT)):

@@ -19,6 +19,8 @@ from quanteig._types import Array
 
 # Searches per eigenvalue at most: the last one, and those that find its magnitude for a relative tol.
 MOST_SEARCHES = 10
+# Unwanted eigenpairs that one call may deflate.
+MOST_SET_ASIDE = 24
 
 
 @dataclass(frozen=True)
@@ -48,21 +50,47 @@ class Searcher:
             request = replace(request, eps=max(floor, self.tol * size))
         return solve(problem, request, self.method, self.backend, self.options)
 
+    def _lock(self, transform: Transform, remainder: Remainder, result: EigenResult) -> tuple[float, Array]:
+        """Take the vector from a result's state, and deflate it."""
+        assert result.rho is not None
+        vector = remainder.lift(result.rho.vectors[:, 0])
+        if transform.singular or (_share(transform, result) >= 0.02 and not isinstance(self.backend, Aer)):
+            # One more solve removes what M cannot see, and makes a dominant vector safe to deflate.
+            vector = transform.core(vector)
+            vector /= np.abs(vector).max()
+        vector /= transform.operator.orthogonalise(vector)
+        transform.operator.lock(vector)
+        return result.eigenvalue, vector
+
     def vectors(self, transform: Transform, remainder: Remainder, k: int) -> Iterator[Array]:
-        """Unit eigenvectors of the transformed operator, in the order in which they are found."""
-        operator = transform.operator
+        """Unit eigenvectors of the transformed operator, best first."""
+        pool: list[tuple[float, Array]] = []
+        spare = 0 if isinstance(self.backend, Aer) else MOST_SET_ASIDE
         for index in range(k):
             self.options.spent = 0
             # For an odd k, "BE" takes one more from the top.
             which = ("LA", "SA")[index % 2] if transform.which == "BE" else transform.which
-            result = self._search(remainder.problem(), which)
-            assert result.rho is not None
-            vector = remainder.lift(result.rho.vectors[:, 0])
-            dominant = abs(result.eigenvalue - transform.offset) >= 0.02 * norm_bound(result.bounds)
-            if transform.singular or (dominant and not isinstance(self.backend, Aer)):
-                # One more solve removes what M cannot see, and makes a dominant vector safe to deflate.
-                vector = transform.core(vector)
-                vector /= np.abs(vector).max()
-            vector /= operator.purge(vector)
-            operator.lock(vector)
-            yield vector
+            while problem := remainder.problem():
+                result = self._search(problem, which)
+                # An unwanted eigenvalue next to sigma dwarfs the wanted ones, so it is deflated first.
+                dwarfed = spare > 0 and _share(transform, result) < 1e-4
+                pool.append(
+                    self._lock(transform, remainder, self._search(problem, "LM") if dwarfed else result)
+                )
+                # Free this run's vectors before the next one makes its own.
+                del problem, result
+                if not dwarfed:
+                    break
+                spare -= 1
+            if not pool:
+                raise ValueError(
+                    f"M has rank {index}, so there are only {index} finite eigenvalues. Lower k."
+                )
+            values = np.array([value for value, _ in pool])
+            keys = {"LM": -abs(values), "SM": abs(values), "LA": -values, "SA": values}
+            yield pool.pop(int(keys[which].argmin()))[1]
+
+
+def _share(transform: Transform, result: EigenResult) -> float:
+    """The size of a shift-inverted eigenvalue, relative to the largest. Without a shift it is NaN."""
+    return abs(result.eigenvalue - transform.offset) / norm_bound(result.bounds)

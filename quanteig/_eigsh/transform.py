@@ -30,6 +30,7 @@ class MetricOperator(Operator):
         self._metric, self.size = in_type(metric.operator, dtype), metric.size
         matrix = metric.operator.matrix
         self._diagonal = np.ones(self.dimension) if matrix is None else matrix.diagonal().real / self.size
+        self._unseen = np.flatnonzero(self._diagonal == 0)
         self._is_diagonal = matrix is not None and matrix.count_nonzero() == np.count_nonzero(self._diagonal)
 
     def dual(self, vector: Array) -> Array:
@@ -37,6 +38,11 @@ class MetricOperator(Operator):
 
     def dot(self, left: Array, right: Array) -> float:
         return super().dot(self.dual(left), right)
+
+    def purge(self, vector: Array) -> float:
+        # Entries that B ignores would grow unseen until they overflow. The final solve restores them.
+        vector[self._unseen] = 0
+        return super().purge(vector)
 
     def plain_unit(self, vector: Array) -> Array:
         return vector / float(np.linalg.norm(vector))

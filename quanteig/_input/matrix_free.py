@@ -33,11 +33,19 @@ def wrap_operator(A: Any, rng: np.random.Generator, name: str = "A") -> Operator
     linear = aslinearoperator(A)
     declared = complex if np.dtype(linear.dtype).kind == "c" else float
     # The declared type may be wrong, so ask the operator itself.
-    sample = _finite(np.asarray(linear.matvec(rng.standard_normal(n).astype(declared))), name)
+    trial, narrow = rng.standard_normal(n), None
+    try:
+        sample = linear.matvec(trial.astype(declared))
+    except TypeError:
+        # Single-precision factors refuse a double-precision vector.
+        if (narrow := linear.dtype) not in (np.float32, np.complex64):
+            raise
+        sample = linear.matvec(trial.astype(narrow))
+    sample = _finite(np.asarray(sample), name)
     dtype = np.result_type(declared, complex if sample.dtype.kind == "c" else float)
 
     def product(vector: Array) -> Array:
-        return np.array(linear.matvec(vector.copy()), dtype=dtype).reshape(n)
+        return np.array(linear.matvec(np.array(vector, narrow)), dtype=dtype).reshape(n)
 
     single = asymmetry_tolerance(sample.dtype) > asymmetry_tolerance(float)
     operator = Operator(product, n, dtype, noise=float(np.finfo(sample.dtype).eps) if single else 0.0)

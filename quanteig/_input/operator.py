@@ -38,6 +38,8 @@ class Operator:
         self.noise = noise
         self.cost = cost
         self.matvecs = 0
+        # Whether products are solves, whose rounding is known only roughly.
+        self.inexact = False
         # Unit eigenvectors that were found earlier, with their duals. Lanczos stays orthogonal to them.
         self.locked: list[tuple[Array, Array]] = []
         # The kernels' form of the matrix, made once.
@@ -77,6 +79,10 @@ class Operator:
         self.locked.append((vector, self.dual(vector)))
 
     def purge(self, vector: Array) -> float:
+        """Remove in place what Lanczos must not carry along, and return the norm that is left."""
+        return self.orthogonalise(vector)
+
+    def orthogonalise(self, vector: Array) -> float:
         """Remove the locked directions in place, and return the norm that is left."""
         norm = self.norm(vector)
         for _ in range(4 * bool(self.locked)):

@@ -85,6 +85,8 @@ def certified_vector(view: View, operator: Operator, goal: StateGoal) -> Array:
         floor = goal.norm * max(_ROUNDING, operator.noise) * (64 + 8 * math.sqrt(len(coefficients)))
         if residual <= max(goal.residual(quotient * goal.norm), floor):
             return operator.plain_unit(vector)
+    if operator.inexact and residual <= 1e-5 * goal.norm:
+        return operator.plain_unit(vector)
     raise NoConvergence(
         f"The state's residual stalled at {residual:.2g}, above the {goal.residual(goal.value):.2g} that "
         "gamma needs. Check that matvec is linear and repeatable, or raise eps, or lower gamma.",

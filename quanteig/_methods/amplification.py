@@ -45,7 +45,7 @@ class GrowingSchedule:
     def most_uses(self) -> int:
         return sum(2 * limit - 1 for limit in self.limits)
 
-    def run(self, device: Device, filter: Filter, rng: np.random.Generator) -> tuple[Grover | None, int]:
+    def prepare(self, device: Device, filter: Filter, rng: np.random.Generator) -> tuple[Grover | None, int]:
         uses = 0
         for limit in self.limits:
             amplifier = Grover(int(rng.random() * limit))

@@ -69,7 +69,7 @@ class BisectionPlan:
         registers = self._registers(self.readout, self.estimator_qubits)
         if self.state is not None:
             cost = 2 * self.state.readout.queries
-            state_queries = self.state.schedule.most_uses * cost
+            state_queries = self.state.schedule.most_uses * cost * (1 + self.task.weak_side)
             deepest = max(deepest, self.state.schedule.deepest * cost)
             registers = max(registers, self._registers(self.state.readout, 0), key=lambda r: sum(r.values()))
         search_queries = steps * self.test.most_uses * self.readout.queries

@@ -86,7 +86,9 @@ class Cut(NamedTuple):
 
 
 class Preparer(Protocol):
-    def run(self, device: Device, filter: Filter, rng: np.random.Generator) -> tuple[Amplifier | None, int]:
+    def prepare(
+        self, device: Device, filter: Filter, rng: np.random.Generator
+    ) -> tuple[Amplifier | None, int]:
         """The amplifier whose flag was raised, if any, and the filter uses spent."""
 
 

@@ -14,6 +14,7 @@ from quanteig.circuits._amplitude import (
 from quanteig.circuits._arithmetic import median, threshold_comparator, window_comparator
 from quanteig.circuits._evolution import controlled_evolution
 from quanteig.circuits._phase import flag_window, median_phase_estimation, phase_estimation
+from quanteig.circuits._signal import polynomial_filter
 from quanteig.circuits._start import entangled_start
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "median",
     "median_phase_estimation",
     "phase_estimation",
+    "polynomial_filter",
     "threshold_comparator",
     "window_comparator",
 ]

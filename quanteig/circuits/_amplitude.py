@@ -91,6 +91,19 @@ def amplitude_amplification(preparation: QuantumCircuit, iterations: int) -> Qua
     return measure_flag(circuit, preparation)
 
 
+def phased_amplification(preparation: QuantumCircuit, phases: list[tuple[float, float]]) -> QuantumCircuit:
+    """`amplitude_amplification` with these phases, for the flag and for the start, in place of π."""
+    circuit, flag = begin(preparation, "amplification"), flag_of(preparation)
+    forward = circuit.data[0].operation
+    backward = forward.inverse()
+    for on_flag, on_start in phases:
+        phase_if(circuit, flag, on_flag, "S_flag")
+        circuit.append(backward, circuit.qubits, copy=False)
+        phase_if(circuit, [(qubit, 0) for qubit in range(circuit.num_qubits)], on_start, "S_0")
+        circuit.append(forward, circuit.qubits, copy=False)
+    return measure_flag(circuit, preparation)
+
+
 def amplitude_estimation(preparation: QuantumCircuit, bits: int) -> QuantumCircuit:
     """Canonical amplitude estimation. An ``outcome`` y stands for the probability sin²(πy / 2^bits)."""
     iterate = grover_iterate(preparation, controlled=True).to_gate()

@@ -6,32 +6,57 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quanteig._density import DensityMatrix
+from quanteig._input.pauli import PauliSum
 from quanteig._input.problem import Problem
 from quanteig._methods.amplification import Grover
+from quanteig._methods.fixed_point import FixedPoint
 from quanteig._methods.median_filter import MedianFilter, Readout
 from quanteig._methods.plan import Amplifier, Filter
+from quanteig._methods.walk_filter import WalkFilter
 from quanteig._task import Task
-from quanteig._types import Array
+from quanteig._types import Array, Interval
 from quanteig.circuits._amplitude import (
     amplitude_amplification,
     amplitude_estimation,
     flag_of,
+    phased_amplification,
     raised_outcome,
 )
 from quanteig.circuits._phase import PhaseCircuits
 from quanteig.circuits._sampling import AerRunner, SamplerRunner
+from quanteig.circuits._signal import SignalCircuits, coefficients_of
 from quanteig.circuits._start import start_circuit
+from quanteig.circuits._walk import PauliWalk, RowWalk
 
 
 class CircuitDevice:
     def __init__(self, problem: Problem, task: Task, runner: AerRunner | SamplerRunner) -> None:
-        self._task, self._runner = task, runner
+        self._task, self._runner, self._pauli = task, runner, problem.pauli
         self._matrix = problem.operator.toarray()
         self._start = start_circuit(task.dimension, None if task.overlap is None else problem.start)
         self._real = not problem.operator.is_complex
         self._readouts: dict[Readout, PhaseCircuits] = {}
+        self._walks: dict[Interval, SignalCircuits] = {}
+        self._latest: tuple[Filter, QuantumCircuit] | None = None
+
+    def _signal(self, interval: Interval) -> SignalCircuits:
+        if interval not in self._walks:
+            terms = None if self._pauli is None else PauliSum.of(self._pauli)
+            walk = (
+                PauliWalk(terms) if terms and terms.interval == interval else RowWalk(self._matrix, interval)
+            )
+            self._walks[interval] = SignalCircuits(walk)
+        return self._walks[interval]
 
     def preparation(self, filter: Filter) -> QuantumCircuit:
+        """The start state and the filter. Consecutive circuits mostly share it."""
+        if self._latest is None or self._latest[0] != filter:
+            self._latest = filter, self._build(filter)
+        return self._latest[1]
+
+    def _build(self, filter: Filter) -> QuantumCircuit:
+        if isinstance(filter, WalkFilter):
+            return self._signal(filter.walk).preparation(coefficients_of(filter), self._start)
         assert isinstance(filter, MedianFilter)
         if filter.readout not in self._readouts:
             fuse = isinstance(self._runner, AerRunner)
@@ -39,6 +64,8 @@ class CircuitDevice:
         return self._readouts[filter.readout].preparation(filter, self._start)
 
     def _amplified(self, preparation: QuantumCircuit, amplifier: Amplifier) -> QuantumCircuit:
+        if isinstance(amplifier, FixedPoint):
+            return phased_amplification(preparation, amplifier.phases())
         assert isinstance(amplifier, Grover)
         return amplitude_amplification(preparation, amplifier.iterations)
 

@@ -32,7 +32,11 @@ class AerRunner:
         self._rng = rng
         # By default Aer would drop idle qubits and chop small amplitudes. Its gate fusion is slower here.
         self._simulator = AerSimulator(
-            method="statevector", enable_truncation=False, zero_threshold=0.0, fusion_enable=False
+            method="statevector",
+            enable_truncation=False,
+            zero_threshold=0.0,
+            fusion_enable=False,
+            statevector_parallel_threshold=12,
         )
         self._compiler = generate_preset_pass_manager(optimization_level=0, target=self._simulator.target)
 

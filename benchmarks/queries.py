@@ -1,0 +1,152 @@
+"""Oracle queries: the worst case, what runs spend, the failure rate, and guiding states."""
+
+import itertools
+import math
+from dataclasses import replace
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+import scipy.sparse as sp
+
+import quanteig
+from benchmarks.report import table, timed
+from quanteig import QSP, gallery
+from quanteig._arguments import Request
+from quanteig._input.problem import read_problem
+from quanteig._krylov.lanczos import RunOptions
+from quanteig._solve import solve as solve_problem
+
+
+def published_count(n, eps, failure):
+    """Berry et al., arXiv:2409.11748, to leading order, for α = 1."""
+    return (
+        7.77 * math.sqrt(n) / eps * math.log(4 * math.sqrt(n)) * math.log(math.log(1 / eps, 2**0.5) / failure)
+    )
+
+
+def on_spectrum(values, discs, eps, gamma, failure, method, rng):
+    """The dense emulator on a matrix with this spectrum, whose Gershgorin interval is ``discs``."""
+    request, options = Request.checked(eps, gamma, None, None, None, failure, None), RunOptions(rng)
+    problem = read_problem(sp.diags_array(values), request, None, options)
+    problem = replace(problem, bounds=discs, gershgorin=discs, spectrum=(values, np.eye(len(values))))
+    return solve_problem(problem, request, method, quanteig.Dense(), options)
+
+
+def worst_case(bench):
+    sizes, rows = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6], []
+    estimate = partial(quanteig.estimate_resources, gamma=None, failure_probability=1e-3)
+    for power in (10, 20, 30, 40):
+        counts = [estimate(2**power, eps, method="qsp").queries for eps in sizes]
+        cells = [
+            f"{q * eps / 2 ** (power / 2):.0f} ({q / published_count(2**power, eps, 1e-3):.2f})"
+            for q, eps in zip(counts, sizes, strict=True)
+        ]
+        rows.append([f"2^{power}", *cells])
+    qpe, qsp = (estimate(2**20, 2**-9, method=method).queries for method in ("qpe", "qsp"))
+    seconds = max(
+        timed(partial(quanteig.estimate_resources, 2**100, 1e-12, method=m))[1] for m in ("qpe", "qsp")
+    )
+    note = (
+        f'At N = 2^20 and eps/α = 2^-9, `"qpe"` takes {qpe / 2**19:.2g} in this unit '
+        f'and `"qsp"` takes {qsp / 2**19:.0f}: '
+        f"{qpe / qsp:,.0f} times fewer. An estimate at N = 2^100 takes {1000 * seconds:.0f} ms."
+    )
+    bench.publish("worst-case", f"{table(['N', *(f'eps/α = {eps:.0e}' for eps in sizes)], rows)}\n\n{note}")
+
+    n, eps, rows = 2**10, 1e-3, []
+    for method in (QSP(sequential=False), QSP(sequential=True)):
+        rng, spent = np.random.default_rng(0), []
+        for lowest in rng.uniform(-0.9, 0.9, 200 if bench.full else 5):
+            result = on_spectrum(np.r_[lowest, np.ones(n - 1)], (-1.0, 1.0), eps, None, 1e-3, method, rng)
+            spent.append(result.queries * eps / math.sqrt(n))
+        worst = result.resources.queries * eps / math.sqrt(n)
+        rows.append([f"`{method!r}`", f"{np.mean(spent):.0f}", f"{max(spent):.0f}", f"{worst:.0f}"])
+    bench.publish("spent", table(["Method", "Mean spent", "Most spent", "Worst case"], rows))
+
+
+def failure_rate(bench):
+    eps, gamma, allowed, runs, rng = 0.02, 0.9, 0.3, 400 if bench.full else 20, np.random.default_rng(0)
+
+    def solve(values, state):
+        return on_spectrum(values, (0.0, 1.0), eps, state, allowed, QSP(), rng)
+
+    def crowded(lowest):
+        return np.array([lowest] + [min(lowest + 1.01 * eps, 1.0)] * 63)
+
+    rows = []
+    for state in (None, gamma):
+        threshold = solve(crowded(0.4), state).steps[3].threshold
+        cases = {
+            "N − 1 eigenvalues just beyond eps": 0.4,
+            "The same, with the lowest on a threshold": threshold,
+            "The same, at the lower bound": 0.0,
+            "All at the upper bound": 1.0,
+        }
+        for name, lowest in cases.items():
+            values, failures = crowded(lowest), 0
+            for _ in range(runs):
+                try:
+                    value, rho = solve(values, state)
+                except quanteig.SearchFailure:
+                    failures += 1
+                    continue
+                leaky = rho is not None and rho.diagonal()[values <= lowest + eps].sum() < gamma
+                failures += abs(value - lowest) > eps or leaky
+            rows.append([name, "no" if state is None else "yes", f"{failures} of {runs}", failures / runs])
+    bench.publish("failure-rate", table(["Spectrum", "State", "Failures", f"Rate ({allowed} allowed)"], rows))
+
+
+def exponents(bench):
+    side, rows = 400 if bench.full else 30, []
+    sweeps = {
+        f"eps, on a {side} × {side} grid": [
+            (gallery.laplacian(side, side), eps) for eps in np.geomspace(1e-1, 1e-4, 7)
+        ],
+        "eps, on a line of 100,000": [(gallery.laplacian(10**5), eps) for eps in np.geomspace(1e-2, 1e-8, 7)],
+        "N, on square grids at eps = 0.1": [
+            (gallery.laplacian(2**k, 2**k), 0.1) for k in range(4, 10 if bench.full else 7)
+        ],
+    }
+    figure, panels = plt.subplots(1, 3, figsize=(11, 3.4), sharey=True, layout="constrained")
+    for axes, (name, cases) in zip(panels, sweeps.items(), strict=True):
+        x, slopes = [A.shape[0] if name[0] == "N" else eps for A, eps in cases], []
+        for method in ("qpe", "qsp"):
+            spent = [
+                float(quanteig.eigsh_min(A, eps, None, method=method, rng=0).queries) for A, eps in cases
+            ]
+            slope, offset = np.polyfit(np.log(x), np.log(spent), 1)
+            (dots,) = axes.loglog(x, spent, "o", label=f"{method}: exponent {slope:.2f}")
+            axes.loglog(
+                x, np.exp(offset) * np.array(x, float) ** slope, color=dots.get_color(), linewidth=0.8
+            )
+            slopes.append(f"{slope:.2f}")
+        axes.set(xlabel=name)
+        axes.legend()
+        rows.append([name, *slopes])
+    panels[0].set(ylabel="queries spent")
+    bench.save(figure, "exponents")
+    bench.publish("exponents", table(["Exponent in", "qpe", "qsp"], rows))
+
+
+def guiding(bench):
+    fine, coarse = (gallery.composite_string(n) for n in (16 * 17 - 1, 16))
+    mode = quanteig.eigsh_min(coarse, which="LA", rng=0).rho.vectors[:, 0]
+    guess = np.interp(np.linspace(-1, 1, fine.shape[0] + 2)[1:-1], np.linspace(-1, 1, 18), np.pad(mode, 1))
+    cases = [
+        ("String's fundamental, N = 271, from N = 16", fine, 1e-4, "LA", guess, 0.99),
+        ("H₂ from Hartree-Fock", gallery.h2(), 1.6e-3, "SA", np.eye(16)[5], 0.98),
+    ]
+    rows = []
+    for (name, A, eps, which, v0, overlap), method in itertools.product(cases, ("qpe", "qsp")):
+        solve = partial(quanteig.eigsh_min, A, eps, which=which, method=method, rng=0)
+        plain, guided = float(solve().queries), float(solve(v0=v0, overlap=overlap).queries)
+        rows.append([name, eps, overlap, method, plain, guided, plain / guided])
+    bench.publish(
+        "guiding", table(["Problem", "eps", "overlap", "Method", "Queries", "Guided", "Gain"], rows)
+    )
+
+
+def all_tables(bench):
+    for part in (worst_case, failure_rate, exponents, guiding):
+        part(bench)

@@ -1,0 +1,57 @@
+"""The cost of a call, without running it."""
+
+import numbers
+from typing import Any
+
+from quanteig._arguments import Request, generator
+from quanteig._choices import choose_method
+from quanteig._input.matrix_free import is_matrix_free
+from quanteig._input.operator import DENSE_LIMIT
+from quanteig._input.problem import read_problem
+from quanteig._krylov.lanczos import RunOptions
+from quanteig._result import Resources
+
+
+def estimate_resources(
+    A_or_dimension: Any,
+    eps: float | None,
+    gamma: float | None = 0.99,
+    *,
+    bounds: tuple[float, float] | None = None,
+    failure_probability: float = 1e-6,
+    method: Any = "qpe",
+    overlap: float | None = None,
+    which: str | None = None,
+    sigma: float | None = None,
+) -> Resources:
+    """The worst-case queries and qubits of `eigsh_min` on an emulator: its ``resources``. Nothing is run.
+
+    Parameters
+    ----------
+    A_or_dimension
+        A matrix, or its dimension N of any size. With a dimension, ``bounds`` stands for the
+        Gershgorin interval, and its default (-1, 1) puts ``eps`` in units of α. A
+        ``LinearOperator`` with N > 500 needs ``bounds``, which only a run could find.
+    eps, gamma, bounds, failure_probability, method, overlap, which, sigma
+        As in `eigsh_min`.
+
+    Examples
+    --------
+    >>> estimate_resources(2**100, 1e-3, method="qsp").qubits
+    302
+    """
+    request = Request.checked(eps, gamma, which, sigma, bounds, failure_probability, overlap)
+    planner, A = choose_method(method), A_or_dimension
+    if is_matrix_free(A) and A.shape[0] == A.shape[1] > DENSE_LIMIT:
+        if bounds is None:
+            raise ValueError(
+                "A large LinearOperator has no rows for Gershgorin. Pass bounds, such as result.bounds."
+            )
+        A = A.shape[0]
+    if isinstance(A, numbers.Real):
+        n: Any = A
+        if isinstance(n, bool) or not 1 <= n <= 2**300 or n % 1:
+            raise ValueError(f"The dimension must be a whole number from 1 to 2**300, not {A!r}.")
+        interval = request.bounds or (-1.0, 1.0)
+        return planner._plan(request.task(int(n), interval, interval)).resources
+    return planner._plan(read_problem(A, request, None, RunOptions(generator(0))).task(request)).resources

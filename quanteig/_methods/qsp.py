@@ -1,0 +1,37 @@
+"""The method object for the search by polynomial filters on a quantum walk."""
+
+from dataclasses import dataclass
+
+from quanteig._methods.plan import Method, Plan
+from quanteig._methods.walk_plan import EndPlan, TwoSidedPlan
+from quanteig._task import Task
+
+# The short first stage of a sequential test misses this often.
+_FIRST_MISS = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class QSP(Method):
+    """Dolph-Chebyshev filters on the walk, fixed-point amplification, and a search in the walk's angle.
+
+    It keeps the guarantee of `QPE` with far fewer queries and no clock registers.
+
+    Parameters
+    ----------
+    sequential
+        Begin each test with a short circuit that often settles it. That lowers what a run spends
+        on average, and raises the worst case by about a tenth. ``None`` does so from N = 2¹⁵ on,
+        where the worst case has room for it.
+    """
+
+    sequential: bool | None = None
+
+    def _plan(self, task: Task, circuits: bool = False) -> Plan:
+        kind = TwoSidedPlan if task.target.two_sided else EndPlan
+        work = (
+            task.system_qubits + 1
+            if task.pauli_terms is None
+            else max(1, (task.pauli_terms - 1).bit_length())
+        )
+        sequential = task.weight <= 2**-15 if self.sequential is None else self.sequential
+        return kind(task, _FIRST_MISS if sequential else None, work)
