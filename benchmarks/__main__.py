@@ -4,12 +4,16 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import accuracy, aer, drop_in, paper, queries, speed
+from benchmarks import accuracy, aer, crossover, drop_in, head_to_head, paper, queries, scaling, speed
 from benchmarks.report import Bench, machine
 
 SECTIONS = {
     "accuracy": accuracy.sweep,
-    "large": speed.large,
+    "large": head_to_head.large,
+    "real": head_to_head.real,
+    "scaling": scaling.growth,
+    "bandwidth": scaling.bandwidth,
+    "crossover": crossover.crossover,
     "inverted": speed.inverted,
     "extremes": speed.extremes,
     "drop-in": drop_in.speed,

@@ -98,10 +98,10 @@ def failure_rate(bench):
 
 
 def exponents(bench):
-    side, rows = 400 if bench.full else 30, []
+    side, rows = 1000 if bench.full else 30, []
     sweeps = {
         f"eps, on a {side} × {side} grid": [
-            (gallery.laplacian(side, side), eps) for eps in np.geomspace(1e-1, 1e-4, 7)
+            (gallery.laplacian(side, side), eps) for eps in np.geomspace(0.3, 3e-4, 7)
         ],
         "eps, on a line of 100,000": [(gallery.laplacian(10**5), eps) for eps in np.geomspace(1e-2, 1e-8, 7)],
         "N, on square grids at eps = 0.1": [
@@ -111,12 +111,12 @@ def exponents(bench):
     figure, panels = plt.subplots(1, 3, figsize=(11, 3.4), sharey=True, layout="constrained")
     for axes, (name, cases) in zip(panels, sweeps.items(), strict=True):
         x, slopes = [A.shape[0] if name[0] == "N" else eps for A, eps in cases], []
-        for method in ("qpe", "qsp"):
+        for label, method in (("qpe", "qpe"), ("qsp", QSP(sequential=False))):
             spent = [
                 float(quanteig.eigsh_min(A, eps, None, method=method, rng=0).queries) for A, eps in cases
             ]
             slope, offset = np.polyfit(np.log(x), np.log(spent), 1)
-            (dots,) = axes.loglog(x, spent, "o", label=f"{method}: exponent {slope:.2f}")
+            (dots,) = axes.loglog(x, spent, "o", label=f"{label}: exponent {slope:.2f}")
             axes.loglog(
                 x, np.exp(offset) * np.array(x, float) ** slope, color=dots.get_color(), linewidth=0.8
             )

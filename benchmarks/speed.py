@@ -1,47 +1,13 @@
-"""The whole call, with its state, beside eigsh in the same run."""
+"""Ill-conditioned and interior problems beside eigsh in shift-invert mode, and the extreme sizes."""
 
-import statistics
 import tracemalloc
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
 import quanteig
 from benchmarks.report import table, timed
 from quanteig import gallery
-
-FULL = [
-    "laplacian:250,250",
-    "laplacian:64,64,64",
-    "anderson:100,100,100",
-    "heisenberg:18",
-    "ising:17",
-    "graph_laplacian:200000",
-    "random_sparse:100000",
-    "hofstadter:250,200,flux=0.0002",
-]
-QUICK = ["laplacian:24,24,24", "heisenberg:14", "graph_laplacian:10000"]
-
-
-def large(bench):
-    rows, ratios = [], []
-    for spec in FULL if bench.full else QUICK:
-        A = gallery.build(spec)
-        rough = quanteig.eigsh_min(A, 1e-2, None)
-        width = rough.bounds[1] - rough.bounds[0]
-        # ARPACK's tol is relative to the eigenvalue. With that moved to `width`, tol gives a residual of eps.
-        shift = width - rough.eigenvalue
-        moved = A + shift * sp.eye_array(A.shape[0])
-        for relative in (1e-6, 1e-10):
-            result, ours = timed(lambda A=A, eps=relative * width: quanteig.eigsh_min(A, eps, rng=0))
-            (values, _), peer = timed(lambda B=moved, tol=relative: eigsh(B, 1, which="SA", tol=tol, rng=0))
-            ratios.append(peer / ours)
-            apart = abs(values[0] - shift - result.eigenvalue) / result.eps
-            rows.append([spec, A.shape[0], relative, ours, peer, ratios[-1], float(apart)])
-    header = ["Problem", "N", "eps / width", "quanteig (s)", "eigsh (s)", "Ratio", "Difference / eps"]
-    summary = f"Geometric mean {statistics.geometric_mean(ratios):.1f}, worst {min(ratios):.2f}."
-    bench.publish("large", f"{table(header, rows)}\n\n{summary}")
 
 
 def inverted(bench):

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from quanteig import gallery
 from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
+from quanteig._compare.run import compare
+from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._density import DensityMatrix
 from quanteig._eigsh.front import eigsh
 from quanteig._errors import NoConvergence, SearchFailure
@@ -23,6 +25,8 @@ __version__ = "0.1.0"
 __all__ = [
     "QPE",
     "QSP",
+    "Comparison",
+    "ComparisonRow",
     "Dense",
     "DensityMatrix",
     "EigenResult",
@@ -31,6 +35,7 @@ __all__ = [
     "Resources",
     "SearchFailure",
     "Step",
+    "compare",
     "eigsh",
     "eigsh_min",
     "estimate_resources",

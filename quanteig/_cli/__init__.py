@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from . import _resources, _solve
+from . import _compare, _resources, _solve
 
 __all__ = ["main"]
 
-_COMMANDS = (_solve, _resources)
+_COMMANDS = (_solve, _resources, _compare)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -93,6 +93,11 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("search")
     group.add_argument("--backend", default="auto", help="auto (the default), dense, krylov or aer")
     group.add_argument("--maxiter", type=int, metavar="STEPS", help="limit on Lanczos steps")
+    add_seed_and_progress(group)
+
+
+def add_seed_and_progress(group: Any) -> None:
+    """Add ``--seed`` and ``--progress`` to a parser or a group."""
     group.add_argument("--seed", type=_seed, help="seed of the simulated measurements, for a repeatable run")
     group.add_argument("--progress", action="store_true", help="show progress on standard error")
 

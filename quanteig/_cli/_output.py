@@ -1,7 +1,8 @@
-"""The two forms of output that subcommands share: labelled lines, and JSON."""
+"""The output that subcommands share: labelled lines, JSON, and files."""
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Mapping
 
@@ -19,9 +20,13 @@ def print_json(record: Mapping[str, object]) -> None:
 
 
 def print_lines(lines: Mapping[str, str]) -> None:
-    """Print labels and values in two columns, in characters that the output can encode."""
+    """Print labels and values in two columns."""
     width = max(map(len, lines))
-    text = "\n".join(f"{label:<{width}}  {value}" for label, value in lines.items())
+    print_text("\n".join(f"{label:<{width}}  {value}" for label, value in lines.items()))
+
+
+def print_text(text: str) -> None:
+    """Print in characters that the output can encode."""
     try:
         text.encode(getattr(sys.stdout, "encoding", None) or "utf-8")
     except UnicodeEncodeError:
@@ -36,3 +41,16 @@ def format_count(count: int) -> str:
     ('23,730', '5.6e+10')
     """
     return f"{count:,}" if count < 10**9 else f"{count:.3g}"
+
+
+def check_output_path(option: str, path: str, matrix: str) -> None:
+    """Fail now if the file could not be written later, and leave the path as it was."""
+    existed = os.path.exists(path)
+    if existed and os.path.exists(matrix) and os.path.samefile(path, matrix):
+        raise ValueError(f"{option} would overwrite the matrix in {path}; choose another path")
+    try:
+        open(path, "ab").close()
+    except OSError as error:
+        raise ValueError(f"{option} cannot save to {path!r}: {error.strerror}") from error
+    if not existed:
+        os.remove(os.path.realpath(path))  # through a link, what was created is its target

@@ -1,12 +1,11 @@
 """``quanteig solve``: one eigenvalue of a matrix, and its state."""
 
 import argparse
-import os
 
 from .. import eigsh_min
 from .._result import EigenResult, format_value
 from . import _options
-from ._output import add_json_option, format_count, print_json, print_lines
+from ._output import add_json_option, check_output_path, format_count, print_json, print_lines
 
 
 def register(commands: _options.Commands) -> None:
@@ -27,7 +26,9 @@ def register(commands: _options.Commands) -> None:
 def run(args: argparse.Namespace) -> None:
     """Solve, save the state if asked to, and print the result."""
     if args.save_state is not None:
-        _check_state_path(args)
+        if args.no_state:
+            raise ValueError("--save-state needs the state that --no-state skips; leave one of them out")
+        check_output_path("--save-state", args.save_state, args.matrix)
     result = eigsh_min(
         _options.load_matrix(args), **_options.plan_options(args), **_options.run_options(args)
     )
@@ -42,22 +43,6 @@ def run(args: argparse.Namespace) -> None:
             print_json(_record(result, args, saved))
         else:
             print_lines(_lines(result, saved))
-
-
-def _check_state_path(args: argparse.Namespace) -> None:
-    """Fail now if the state could not be saved later, and leave the path as it was."""
-    path = args.save_state
-    if args.no_state:
-        raise ValueError("--save-state needs the state that --no-state skips; leave one of them out")
-    existed = os.path.exists(path)
-    if existed and os.path.exists(args.matrix) and os.path.samefile(path, args.matrix):
-        raise ValueError(f"--save-state would overwrite the matrix in {path}; choose another path")
-    try:
-        open(path, "ab").close()
-    except OSError as error:
-        raise ValueError(f"cannot save the state to {path!r}: {error.strerror}") from error
-    if not existed:
-        os.remove(os.path.realpath(path))  # through a link, what was created is its target
 
 
 def _lines(result: EigenResult, saved: str | None) -> dict[str, str]:

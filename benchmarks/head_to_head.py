@@ -1,0 +1,157 @@
+"""Every solver on the large problems and on real matrices, through quanteig.compare."""
+
+import statistics
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.sparse.linalg import aslinearoperator
+
+import quanteig
+from benchmarks.problems import large_problems, width_of
+from benchmarks.report import table
+
+SHARES = (1e-6, 1e-10)
+PEERS = ("lanczos", "eigsh", "shift-invert", "lobpcg", "primme")
+
+
+def seconds(row):
+    """The time of a run that reached eps, or else what happened."""
+    return row.seconds if row.status in ("ok", "missed gamma") else row.status
+
+
+def ratio(peer, ours):
+    times = seconds(peer), seconds(ours)
+    return times[0] / times[1] if all(isinstance(time, float) for time in times) else peer.status
+
+
+def summary(name, ratios):
+    known = [value for value in ratios if isinstance(value, float)]
+    return [name, statistics.geometric_mean(known), min(known), len(known)] if known else [name, "", "", 0]
+
+
+def large(bench):
+    rows, runs = [], []
+    for spec, A, width in large_problems(bench):
+        reference = None
+        for share in reversed(SHARES):
+            options = {"eps": share * width, "timeout": 40, "rng": 0, "progress": False}
+            run = quanteig.compare(
+                A, solvers=["qpe", "qsp", "lanczos", "eigsh", "primme"], reference=reference, **options
+            )
+            reference = run.reference
+            (wrapped,) = quanteig.compare(
+                aslinearoperator(A), solvers=["qpe"], reference=reference, **options
+            )
+            ratios = [ratio(run[peer], run["qpe"]) for peer in ("eigsh", "primme", "lanczos")]
+            rows.append(
+                [
+                    spec,
+                    A.shape[0],
+                    share,
+                    seconds(run["qpe"]),
+                    seconds(run["qsp"]),
+                    *ratios,
+                    ratio(run["eigsh"], wrapped),
+                ]
+            )
+            print(*rows[-1], run["eigsh"].note, run["primme"].note, flush=True)
+            runs.append(run)
+    names = ["eigsh", "PRIMME", "Plain Lanczos", "eigsh, with ours as a LinearOperator"]
+    means = table(
+        ["Peer's time / ours", "Geometric mean", "Worst", "Cases"],
+        [summary(name, [row[5 + i] for row in rows]) for i, name in enumerate(names)],
+    )
+    detail = table(
+        [
+            "Problem",
+            "N",
+            "eps / width",
+            "qpe (s)",
+            "qsp (s)",
+            "× eigsh",
+            "× PRIMME",
+            "× Lanczos",
+            "× eigsh, as an operator",
+        ],
+        rows,
+    )
+    bench.publish("large", f"{means}\n\n{detail}")
+    bench.publish("large-errors", correctness(runs))
+    plot_ratios(bench, rows)
+
+
+def plot_ratios(bench, rows):
+    figure, axes = plt.subplots(figsize=(8, 3.8), layout="constrained")
+    specs = list(dict.fromkeys(row[0] for row in rows))
+    for offset, (column, name) in zip(
+        (-0.2, 0, 0.2), ((5, "eigsh"), (6, "PRIMME"), (7, "plain Lanczos")), strict=True
+    ):
+        points = [
+            (row[column], specs.index(row[0]) + offset) for row in rows if isinstance(row[column], float)
+        ]
+        if points:
+            axes.semilogx(*zip(*points, strict=True), "o", markersize=5, label=name)
+    axes.axvline(1, color="k", linewidth=0.8)
+    ticks = [0.5, 1, 2, 5, 10, 20, 50]
+    axes.set(yticks=range(len(specs)), yticklabels=specs, xticks=ticks, xticklabels=map(str, ticks))
+    axes.set(xlabel="peer's time / the simulator's, at eps = 1e-6 and 1e-10 of the width")
+    axes.invert_yaxis()
+    axes.grid(axis="x", alpha=0.3)
+    axes.legend(loc="center right")
+    bench.save(figure, "speed")
+
+
+def correctness(runs):
+    rows = []
+    for solver in (row.solver for row in runs[0]):
+        statuses = [run[solver].status for run in runs]
+        errors = [run[solver].error / run.eps for run in runs if run[solver].error is not None]
+        weights = [run[solver].weight for run in runs if run[solver].weight is not None]
+        counts = [statuses.count(status) for status in ("ok", "missed eps", "missed gamma", "timed out")]
+        rows.append(
+            [
+                solver,
+                *counts,
+                len(runs) - sum(counts),
+                max(errors, default=""),
+                f"{min(weights):.4f}" if weights else "",
+            ]
+        )
+    header = [
+        "Solver",
+        "Right",
+        "Missed eps",
+        "Missed gamma",
+        "Timed out",
+        "Other",
+        "Worst error / eps",
+        "Least weight",
+    ]
+    return table(header, rows)
+
+
+def real(bench):
+    rows, runs = [], []
+    for name, A, known in bench.real_matrices():
+        if not bench.full and not 500 < A.shape[0] < 1000:
+            continue
+        for share in SHARES:
+            reference = float(known["smallest"]) if known else None
+            run = quanteig.compare(
+                A, share * width_of(A), timeout=4, reference=reference, rng=0, progress=False
+            )
+            runs.append(run)
+            times = {peer: seconds(run[peer]) for peer in PEERS if isinstance(seconds(run[peer]), float)}
+            if A.shape[0] > 500 and times and isinstance(ours := seconds(run["qpe"]), float):
+                best = min(times, key=times.get)
+                rows.append(
+                    [name, A.shape[0], share, 1000 * ours, best, 1000 * times[best], ours / times[best]]
+                )
+    if runs:
+        bench.publish("real-errors", correctness(runs))
+    if rows:
+        ratios = np.array([row[-1] for row in rows])
+        note = f"Geometric mean {statistics.geometric_mean(ratios):.2f}, worst {ratios.max():.2f}; "
+        note += f"{np.sum(ratios <= 2)} of {len(rows)} are within 2."
+        header = ["Matrix", "N", "eps / width", "qpe (ms)", "Best peer", "Peer (ms)", "Ours / peer's"]
+        bench.publish("real", f"{table(header, rows)}\n\n{note}")

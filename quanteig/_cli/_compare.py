@@ -1,0 +1,60 @@
+"""``quanteig compare``: head to head with classical solvers."""
+
+import argparse
+import os
+from importlib.util import find_spec
+
+from .. import compare
+from . import _options
+from ._output import add_json_option, check_output_path, print_text
+
+
+def register(commands: _options.Commands) -> None:
+    """Add the subcommand to the parser."""
+    parser = commands.add_parser(
+        "compare",
+        help="run both methods beside Lanczos, eigsh, LOBPCG and PRIMME",
+        description="Run both quantum methods, simulated, beside classical solvers.",
+    )
+    _options.add_matrix(parser)
+    _options.add_goal_options(parser)
+    parser.add_argument(
+        "--solvers", metavar="A,B", help="some of qpe, qsp, lanczos, eigsh, shift-invert, lobpcg, primme"
+    )
+    parser.add_argument(
+        "--repeats", type=int, default=3, help="timed runs of each solver (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--timeout", type=float, default=30.0, help="seconds for one run (default: %(default)s)"
+    )
+    parser.add_argument("--reference", type=float, help="the true eigenvalue, if known")
+    _options.add_seed_and_progress(parser)
+    add_json_option(parser)
+    parser.add_argument("--csv", metavar="PATH", help="also write the table as CSV")
+    parser.add_argument("--plot", metavar="PATH", help="also write a plot; needs matplotlib")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Compare, print the table, and write the files asked for."""
+    if args.plot is not None and find_spec("matplotlib") is None:
+        raise ValueError('--plot needs matplotlib; install it, or quanteig with its "plot" extra')
+    for option, path in (("--csv", args.csv), ("--plot", args.plot)):
+        if path is not None:
+            check_output_path(option, path, args.matrix)
+    comparison = compare(
+        _options.load_matrix(args),
+        **_options.goal_options(args),
+        solvers=None if args.solvers is None else [name.strip() for name in args.solvers.split(",")],
+        repeats=args.repeats,
+        timeout=args.timeout,
+        reference=args.reference,
+        name=os.path.basename(args.matrix),
+        rng=args.seed,
+        progress=args.progress or None,
+    )
+    print_text(comparison.to_json().rstrip() if args.json else repr(comparison))
+    if args.csv is not None:
+        comparison.to_csv(args.csv)
+    if args.plot is not None:
+        comparison.plot().savefig(args.plot, dpi=120)

@@ -1,0 +1,180 @@
+"""Find a reference, run every solver, and score the answers."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import aslinearoperator
+
+from quanteig._arguments import Request, generator, positive_integer, real_number
+from quanteig._compare.solvers import SOLVERS, Job
+from quanteig._compare.table import Comparison, ComparisonRow
+from quanteig._compare.worker import Trial, run_all
+from quanteig._input.matrix_free import is_matrix_free
+from quanteig._input.operator import Operator
+from quanteig._input.problem import Problem, read_problem
+from quanteig._krylov.factor import factor_definite, shifted
+from quanteig._krylov.lanczos import RunOptions
+from quanteig._progress import progress_bar
+from quanteig._task import Task
+from quanteig._types import Array
+
+# LAPACK gives the reference and checks the states up to this size, in a few seconds.
+_LAPACK_LIMIT = 3000
+
+
+def _iterative_reference(job: Job, problem: Problem, timeout: float) -> tuple[float | None, str]:
+    """A classical solver's value at a hundredth of eps."""
+    matrix, name = problem.operator.matrix, "lanczos"
+    tight = replace(job, eps=max(job.eps / 100, 1e-15 * problem.norm), gamma=None)
+    if matrix is not None and job.sigma is not None:
+        name = "shift-invert"
+    elif job.sigma is not None:
+        name = "eigsh"
+    elif matrix is not None and problem.inverter.cost < 2:
+        # A semi-definite matrix may be stiff, which only an inverse can cope with.
+        unit = job.sign * problem.norm
+        if factor_definite(shifted(matrix, -1e-14 * unit, unit)) is not None:
+            name, tight = (
+                "shift-invert",
+                replace(tight, bounds=(0.0, job.bounds[1]) if job.sign > 0 else (job.bounds[0], 0.0)),
+            )
+    (trial,) = run_all(tight, [name], 0, 3 * timeout, lambda _: None)
+    if trial.answer is None:
+        return None, f"none: {name} {trial.status}"
+    return trial.answer.value, f"{name} at eps/100"
+
+
+def _best_quotient(trials: list[Trial], operator: Operator, sign: int) -> float:
+    """The most extreme Rayleigh quotient of any state, which the true eigenvalue cannot fall short of."""
+    states = [
+        trial.answer.vectors[:, 0] for trial in trials if trial.answer and trial.answer.vectors is not None
+    ]
+    states = [np.ascontiguousarray(state, operator.dtype) for state in states]
+    quotients = [sign * operator.dot(x, operator.apply(x)) / operator.dot(x, x) for x in states]
+    return sign * min(quotients, default=np.inf)
+
+
+def _row(name: str, trial: Trial, task: Task, allowed: Array | None, spectrum: Any) -> ComparisonRow:
+    """``allowed`` are the eigenvalues that count as right: more than one only in a near tie."""
+    if trial.answer is None:
+        return ComparisonRow(name, trial.status, trial.note)
+    answer, status, error, weight = trial.answer, "unchecked", None, None
+    if allowed is not None:
+        sought = allowed[np.argmin(np.abs(allowed - answer.value))]
+        error = float(abs(answer.value - sought))
+        status = "ok" if error <= task.eps else "missed eps"
+        if spectrum is not None and answer.vectors is not None and task.gamma is not None:
+            near = spectrum.eigenvectors[:, np.abs(spectrum.eigenvalues - sought) <= task.eps]
+            weight = float((np.abs(near.conj().T @ answer.vectors) ** 2).sum(axis=0) @ answer.weights)
+            status = "missed gamma" if status == "ok" and weight < task.gamma else status
+    seconds = statistics.median(trial.seconds), max(trial.seconds) - min(trial.seconds)
+    return ComparisonRow(
+        name,
+        status,
+        trial.note,
+        answer.value,
+        error,
+        weight,
+        *seconds,
+        trial.peak_bytes,
+        answer.matvecs,
+        answer.rows_read,
+    )
+
+
+def compare(
+    A: Any,
+    eps: float | None = None,
+    gamma: float | None = 0.99,
+    which: str | None = None,
+    sigma: float | None = None,
+    *,
+    solvers: Sequence[str] | None = None,
+    repeats: int = 3,
+    timeout: float = 30.0,
+    reference: float | None = None,
+    name: str = "A",
+    rng: Any = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Run both quantum methods beside classical solvers on the same problem.
+
+    Each peer is asked for a residual of ``eps``, tries a few settings, and is timed with the fastest
+    that reaches it. A solver that fails, runs out of time or misses gets a row that says so.
+
+    Parameters
+    ----------
+    A, eps, gamma, which, sigma, rng
+        As in `eigsh_min`, for "SA", "LA", "SM" or "nearest". With ``gamma=None`` no solver is asked
+        for a vector.
+    solvers
+        Any of "qpe", "qsp", "lanczos", "eigsh", "shift-invert", "lobpcg" and "primme". The default is all.
+    repeats, timeout
+        The timed runs of each solver, and the seconds that one run may take. Repeats
+        stop once they have taken a third of that.
+    reference
+        The true eigenvalue, if known. Otherwise it comes from LAPACK up to N = 3000, and beyond
+        that from a classical solver at eps/100.
+    name
+        The matrix's name in the table and its exports.
+    progress
+        Show a progress bar. The default shows one once the call has taken a few seconds.
+
+    Returns
+    -------
+    Comparison
+        It prints as a table, shows in a notebook, exports to CSV and JSON, and plots.
+    """
+    request = Request.checked(eps, gamma, which, sigma, None, 1e-6, None)
+    if request.which == "LM":
+        raise ValueError("compare takes which='SA', 'LA', 'SM' or 'nearest'. For 'LM', compare each end.")
+    names = list(
+        dict.fromkeys(SOLVERS if solvers is None else [solvers] if isinstance(solvers, str) else solvers)
+    )
+    if not names or not set(names) <= set(SOLVERS):
+        raise ValueError(f"solvers must be some of {', '.join(SOLVERS)}, not {solvers!r}.")
+    repeats = positive_integer(repeats, "repeats")
+    if not 0 < real_number(timeout, "timeout") <= 1e8:
+        raise ValueError(f"timeout must be a positive number of seconds, not {timeout}.")
+    source, reference = "given", None if reference is None else real_number(reference, "reference")
+
+    options = RunOptions(generator(rng))
+    problem = read_problem(A, request, None, options)
+    task, operator = problem.task(request), problem.operator
+    given = aslinearoperator(A) if is_matrix_free(A) else operator.matrix
+    sigma = request.sigma if request.which == "nearest" else None
+    job = Job(given, task.eps, gamma, request.which, sigma, task.bounds, int(options.rng.integers(2**32)))
+
+    with progress_bar("compare", progress is not False, delay=0 if progress else 5) as report:
+        spectrum = np.linalg.eigh(operator.toarray()) if task.dimension <= _LAPACK_LIMIT else None
+        allowed = None
+        if reference is None and spectrum is not None:
+            depths = task.target.depth(spectrum.eigenvalues)
+            reference, source = float(spectrum.eigenvalues[depths.argmin()]), "LAPACK"
+            allowed = spectrum.eigenvalues[depths <= depths.min() + task.eps * task.target.two_sided]
+        elif reference is None:
+            reference, source = _iterative_reference(job, problem, timeout)
+        steps = len(names) + 1
+        trials = run_all(
+            replace(job, reference=reference),
+            names,
+            repeats,
+            timeout,
+            lambda s: report((names.index(s) + 1) / steps),
+        )
+
+    if reference is not None and source not in ("given", "LAPACK") and sigma is None:
+        quotient = _best_quotient(trials, operator, job.sign)
+        if job.sign * (reference - quotient) > task.eps / 10:
+            reference, source = quotient, f"the best Rayleigh quotient, which proved {source} wrong"
+    if allowed is None and reference is not None:
+        allowed = np.array([reference])
+    rows = tuple(
+        _row(solver, trial, task, allowed, spectrum) for solver, trial in zip(names, trials, strict=True)
+    )
+    return Comparison(
+        str(name), task.dimension, task.eps, gamma, request.which, sigma, reference, source, rows
+    )

@@ -1,0 +1,193 @@
+"""The result of `compare`, and its forms: text, HTML, CSV, JSON and a plot."""
+
+import csv
+import html
+import io
+import json
+import math
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from quanteig._memory import format_bytes
+from quanteig._result import format_value
+
+FORMAT_VERSION = 1
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# What a spreadsheet would take for a formula, a number, a date or a truth value.
+_NOT_TEXT = re.compile(
+    rf"\s*([=+\-@'#].*|true|false|(?=.*\d)({_MONTH}|[ap]m|[\d\s.,:/%$€£()+\-et])+)\s*", re.I | re.S
+)
+
+
+@dataclass(frozen=True)
+class ComparisonRow:
+    """One solver's result. What was not measured is ``None``.
+
+    Attributes
+    ----------
+    status
+        "ok", "missed eps", "missed gamma", "unchecked" (no reference), "timed out", "failed" or "skipped".
+    note
+        The setting that was timed, or the reason for the status.
+    error, weight
+        The distance from the reference, and the state's weight within eps of it (up to N = 3000).
+    seconds, spread
+        The median wall time, and the longest less the shortest.
+    peak_bytes
+        The growth of resident memory during a run (Linux only).
+    matvecs
+        Products or solves. For the quantum methods these are the simulation's.
+    rows_read
+        The oracle cost: N for each classical product, and two for each step of the quantum walk.
+    """
+
+    solver: str
+    status: str
+    note: str
+    value: float | None = None
+    error: float | None = None
+    weight: float | None = None
+    seconds: float | None = None
+    spread: float | None = None
+    peak_bytes: int | None = None
+    matvecs: int | None = None
+    rows_read: int | None = None
+
+
+def _written(text: str, path: str | os.PathLike[str] | None) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8", newline="")
+    return text
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """A row for each solver. ``comparison["eigsh"]`` picks one."""
+
+    name: str
+    dimension: int
+    eps: float
+    gamma: float | None
+    which: str
+    sigma: float | None
+    reference: float | None
+    reference_source: str
+    rows: tuple[ComparisonRow, ...]
+
+    def __iter__(self) -> Iterator[ComparisonRow]:
+        return iter(self.rows)
+
+    def __getitem__(self, solver: str) -> ComparisonRow:
+        return {row.solver: row for row in self.rows}[solver]
+
+    def _title(self) -> str:
+        goal = self.which if self.sigma is None else f"nearest to {self.sigma:g}"
+        problem = f"{self.name}: N = {self.dimension}, {goal}, eps = {self.eps:.3g}"
+        return f"{problem}, reference: {self.reference_source}"
+
+    def _cells(self) -> list[list[str]]:
+        def shown(value: float | None, layout: str) -> str:
+            return "-" if value is None else format(value, layout)
+
+        lines = [
+            [
+                "solver",
+                "status",
+                "value",
+                "error",
+                "weight",
+                "seconds",
+                "spread",
+                "memory",
+                "matvecs",
+                "rows read",
+                "note",
+            ]
+        ]
+        for row in self.rows:
+            finite = row.value is not None and math.isfinite(row.value)
+            value = format_value(row.value or 0.0, self.eps) if finite else shown(row.value, "g")
+            memory = "-" if row.peak_bytes is None else format_bytes(row.peak_bytes)
+            numbers = [
+                shown(row.error, ".1e"),
+                shown(row.weight, ".6f"),
+                shown(row.seconds, ".3g"),
+                shown(row.spread, ".1g"),
+            ]
+            counts = [shown(row.matvecs, "d"), shown(row.rows_read, ".2e")]
+            lines.append(
+                [row.solver, row.status, value, *numbers, memory, *counts, " ".join(row.note.split())[:80]]
+            )
+        return lines
+
+    _FOOTNOTE = "qpe and qsp are simulated: their seconds, memory and matvecs are the simulator's."
+
+    def __repr__(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
+        return "\n".join([self._title(), *lines, self._FOOTNOTE])
+
+    def _repr_html_(self) -> str:
+        body = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line) + "</tr>"
+            for tag, line in zip(["th", *["td"] * len(self.rows)], self._cells(), strict=True)
+        )
+        return f"<table><caption>{html.escape(self._title())}</caption>{body}</table><p>{self._FOOTNOTE}</p>"
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Every field as strict JSON, with ``format_version``. It is also written to ``path``, if given."""
+        record = {"format_version": FORMAT_VERSION, **asdict(self)}
+        return _written(
+            json.dumps(json.loads(json.dumps(record), parse_constant=lambda _: None), indent=2) + "\n", path
+        )
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """A line for each solver. Text that a spreadsheet would convert gets a leading apostrophe."""
+        shared = {"format_version": FORMAT_VERSION, **asdict(self)}
+        records = [{**shared, **row} for row in shared.pop("rows")]
+        writer = csv.DictWriter(buffer := io.StringIO(), list(records[0]))
+        writer.writeheader()
+        for record in records:
+            writer.writerow(
+                {
+                    k: f"'{v}" if isinstance(v, str) and _NOT_TEXT.fullmatch(v) else v
+                    for k, v in record.items()
+                }
+            )
+        return _written(buffer.getvalue(), path)
+
+    def plot(self) -> Any:
+        """A matplotlib figure of wall time, rows read and error. It needs the ``plot`` extra."""
+        try:
+            import matplotlib.pyplot as plt
+        except ImportError:
+            raise ImportError(
+                'Plots need matplotlib. Install it, or quanteig with its "plot" extra.'
+            ) from None
+        figure, panels = plt.subplots(
+            1, 3, figsize=(11, 1.4 + 0.35 * len(self.rows)), sharey=True, layout="constrained"
+        )
+        labels = {"seconds": "wall time (s)", "rows_read": "rows read", "error": "error (dashed: eps)"}
+        for axes, (field, label) in zip(panels, labels.items(), strict=True):
+            for place, row in enumerate(self.rows):
+                if (value := getattr(row, field)) is not None:
+                    # An exact answer still needs a place on a logarithmic axis.
+                    value = max(value, 1e-9 * self.eps) if field == "error" else max(value, 1e-9)
+                    axes.plot(
+                        float(value),
+                        place,
+                        "o" if row.status == "ok" else "x",
+                        color="C1" if row.solver in ("qpe", "qsp") else "C0",
+                    )
+            axes.set(xlabel=label, xscale="log" if axes.lines else "linear")
+            axes.grid(axis="y", alpha=0.3)
+        panels[2].axvline(self.eps, color="0.4", linestyle="--")
+        names = [row.solver if row.status == "ok" else f"{row.solver} ({row.status})" for row in self.rows]
+        panels[0].set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
+        figure.suptitle(f"{self._title()}\n{self._FOOTNOTE}", fontsize="medium", parse_math=False)
+        return figure

@@ -1,0 +1,149 @@
+"""Time solvers in a child process, where a run can be killed and its memory read from the system."""
+
+import ctypes
+import faulthandler
+import math
+import os
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import cloudpickle
+from scipy.sparse import eye_array
+
+from quanteig._compare.solvers import SOLVERS, Answer, Job, OutOfTime, Setting, Unavailable
+from quanteig._input.operator import DENSE_LIMIT
+from quanteig._solve import eigsh_min
+
+
+class Trial(NamedTuple):
+    """A solver's answer with its best setting, or in ``note`` why there is none."""
+
+    status: str
+    note: str
+    answer: Answer | None = None
+    seconds: tuple[float, ...] = ()
+    peak_bytes: int | None = None
+
+
+def _resident(field: str) -> int:
+    found = re.search(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
+def _measured(setting: Setting, timeout: float, patience: float) -> tuple[Answer, float, int | None]:
+    """One run, its seconds, and on Linux the growth of resident memory, C libraries included."""
+    before = None
+    with suppress(OSError, AttributeError, TypeError):
+        if patience:
+            ctypes.CDLL(None).malloc_trim(0)
+            Path("/proc/self/clear_refs").write_text("5")
+            before = _resident("VmRSS")
+    # This watchdog works even while C code holds the GIL.
+    faulthandler.dump_traceback_later(timeout, exit=True)
+    try:
+        start = time.perf_counter()
+        answer = setting(start + (patience or math.inf))
+        seconds = time.perf_counter() - start
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+    return answer, seconds, None if before is None else max(0, _resident("VmHWM") - before)
+
+
+def _trials(job: Job, name: str, repeats: int, timeout: float) -> Iterator[Trial]:
+    """Ever better results, so that the last one stands if the process is killed."""
+    best: tuple[bool, float, Setting, Trial] | None = None
+    for label, setting in SOLVERS[name](job).items():
+        patience = timeout if best is None or best[0] else best[1]
+        try:
+            answer, seconds, peak = _measured(setting, 1.2 * timeout, patience)
+        except OutOfTime:
+            if best is None:
+                break
+            continue
+        missed = job.reference is not None and not abs(answer.value - job.reference) <= job.eps
+        if seconds <= timeout and (best is None or (missed, seconds) < best[:2]):
+            best = missed, seconds, setting, Trial("ok", label, answer, (seconds,), peak)
+            yield best[3]
+    if best is None:
+        yield Trial("timed out", f"over {timeout:g} s")
+        return
+    # The first run chose the setting and was cold, so it is replaced unless runs are very long.
+    times: list[float] = []
+    while len(times) < repeats and sum(times) + best[1] <= timeout / 3:
+        times.append(_measured(best[2], 1.2 * timeout, 0)[1])
+        yield best[3]._replace(seconds=tuple(times))
+
+
+def main() -> None:
+    folder, names = Path(sys.argv[1]), sys.argv[2:]
+    # Whatever a matvec prints must not be taken for our messages.
+    messages = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    job, repeats, timeout = pickle.loads((folder / "job").read_bytes())
+    if job.n > DENSE_LIMIT and {"qpe", "qsp"} & set(names):
+        eigsh_min(eye_array(DENSE_LIMIT + 1))  # Load the kernels, as the peers' libraries are loaded.
+    for name in names:
+        print(name, file=messages, flush=True)
+        # Let the BLAS threads of the solver before stop spinning.
+        time.sleep(0.15)
+        try:
+            for trial in _trials(job, name, repeats, timeout):
+                (folder / name).write_bytes(pickle.dumps(trial))
+        except Unavailable as reason:
+            (folder / name).write_bytes(pickle.dumps(Trial("skipped", str(reason))))
+        except Exception as error:
+            if not (folder / name).exists():
+                (folder / name).write_bytes(pickle.dumps(Trial("failed", f"{type(error).__name__}: {error}")))
+
+
+def run_all(
+    job: Job, names: list[str], repeats: int, timeout: float, begun: Callable[[str], None]
+) -> list[Trial]:
+    """Each solver's trial. The child is started again after any solver that ends it."""
+    command = [sys.executable, "-c", f"from {__name__} import main; main()"]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    with tempfile.TemporaryDirectory() as temporary:
+        folder, waiting = Path(temporary), list(names)
+        try:
+            (folder / "job").write_bytes(cloudpickle.dumps((job, repeats, timeout)))
+        except (TypeError, pickle.PicklingError) as error:
+            raise TypeError(
+                f"compare sends A to a child process, and it cannot be pickled: {error}"
+            ) from None
+        while waiting:
+            with (
+                open(folder / "log", "w+", errors="replace") as log,
+                subprocess.Popen(
+                    [*command, temporary, *waiting], stdout=subprocess.PIPE, stderr=log, env=environment
+                ) as child,
+            ):
+                last = None
+                try:
+                    for line in child.stdout or ():
+                        if (name := line.decode(errors="replace").strip()) in waiting:
+                            begun(last := name)
+                            waiting.remove(name)
+                    child.wait()
+                finally:
+                    child.kill()
+                log.seek(0)
+                output = log.read()
+            if last is None:
+                raise RuntimeError(f"The child process of compare did not start: {output.strip()[-300:]}")
+            if not (folder / last).exists():
+                late = Trial("timed out", f"over {timeout:g} s")
+                trial = (
+                    late
+                    if "Timeout (" in output
+                    else Trial("failed", f"crashed with status {child.returncode}")
+                )
+                (folder / last).write_bytes(pickle.dumps(trial))
+        return [pickle.loads((folder / name).read_bytes()) for name in names]
