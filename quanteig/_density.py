@@ -300,7 +300,8 @@ def _copy_with_fixed_phase(column: Array, out: Array) -> None:
 def _check_orthonormal(columns: Array) -> None:
     rank = columns.shape[1]
     if rank == 1:
-        error = float(abs(np.vdot(columns[:, 0], columns[:, 0]) - 1))
+        # BLAS would wake threads that then spin through the next solve.
+        error = float(abs(np.einsum("ij,ij", columns.conj(), columns) - 1))
     elif rank > len(columns):
         error = 1
     else:

@@ -85,7 +85,7 @@ class Target:
 class Task:
     """A checked request. ``walk`` is the interval that one query block-encodes.
 
-    ``pauli_terms`` counts the terms of a walk that is a linear combination of unitaries.
+    ``pauli`` is the interval and the number of terms of A as a linear combination of unitaries.
     """
 
     dimension: int
@@ -96,7 +96,7 @@ class Task:
     gamma: float | None
     failure_probability: float
     overlap: float | None
-    pauli_terms: int | None = None
+    pauli: tuple[Interval, int] | None = None
 
     @property
     def alpha(self) -> float:

@@ -28,3 +28,8 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_every_generated_table_is_filled():
+    for page in PAGES:
+        assert not re.findall(r"<!-- (\S+) -->\s*<!-- /", page.read_text("utf-8")), page.name

@@ -124,3 +124,17 @@ def test_a_pure_state_from_a_wide_cluster_is_not_dear(eps):
     assert np.linalg.norm(A @ vector - result.rho.expectation(A) * vector) <= 1e-3 * eps
     # At the edge of a band the least residual falls as width / steps², not as width / steps.
     assert result.matvecs < 4 * np.sqrt(4 / (1e-3 * eps))
+
+
+@pytest.mark.parametrize("case", ["random", "complex random"])
+def test_a_kept_basis_gives_the_second_passs_vector(case):
+    operator, rng = Operator.of_matrix(CASES[case][0]()), np.random.default_rng(0)
+    start, coefficients = operator.gaussian(rng), rng.standard_normal(45)
+    start /= np.linalg.norm(start)
+    keeping, replaying = FusedRecurrence(operator, 1.0, None, 45), FusedRecurrence(operator, 1.0, None)
+    keeping.restart(start)
+    alphas = np.r_[keeping.advance(7)[0], keeping.advance(50)[0]]
+    replaying.restart(start)
+    np.testing.assert_array_equal(replaying.advance(45, coefficients)[0], alphas[:45])
+    np.testing.assert_allclose(keeping.stored_combination(coefficients), replaying.combination(), atol=1e-13)
+    assert keeping.stored_combination(np.ones(46)) is None

@@ -47,7 +47,7 @@ def test_the_filters_shortcut_changes_nothing(clocks):
     readout = Readout(0.0, 1.0, 14, clocks, 0.5)
     values = np.random.default_rng(0).random(4000)
     full = median_in_range(values * readout.ticks, 3000, 9000, readout.ticks, clocks)
-    np.testing.assert_allclose(MedianFilter(readout, ((3000, 9000),)).probability(values), full, 1e-13, 1e-55)
+    np.testing.assert_allclose(MedianFilter(readout, ((3000, 9000),)).probability(values), full, 1e-13, 1e-30)
 
 
 @pytest.mark.parametrize(("position", "ticks"), [(0.4, 6), (3.5, 40), (38.93, 40)])

@@ -221,6 +221,10 @@ def test_the_whole_call_on_aer_counts_its_walk_steps(A, options, monkeypatch):
         == result.queries
         <= result.resources.queries
     )
+    options = {key: value for key, value in options.items() if key != "v0"}
+    assert result.resources == estimate_resources(
+        A, 0.7, 0.9, method="qsp", failure_probability=0.01, **options
+    )
     assert max(walk_steps(circuit) for circuit, _ in ran) <= result.resources.deepest_circuit
     assert {circuit.num_qubits for circuit, _ in ran} == {result.resources.qubits}
 
@@ -266,3 +270,11 @@ def test_the_command(text, A, capsys):
     assert json.loads(capsys.readouterr().out)["queries"] == expected.queries
     assert main(arguments) == 0
     assert f"{expected.qubits} (system" in capsys.readouterr().out
+
+
+def test_a_true_promise_at_the_floor_of_eps():
+    A = np.diag([-0.999991, -0.999845, -0.999943, -0.999747, 1.0])
+    result = eigsh_min(
+        A, 3e-13, which="SM", v0=[1, 3, 2, 3, 3], overlap=0.28, method="qsp", backend="krylov", rng=0
+    )
+    assert keeps_promises(result, A, "SM")

@@ -8,12 +8,10 @@ import numpy as np
 
 from quanteig._backends.base import Backend
 from quanteig._backends.emulator import check_promise
-from quanteig._input.pauli import PauliSum
 from quanteig._input.problem import Problem
 from quanteig._krylov.lanczos import RunOptions
 from quanteig._memory import format_bytes, total_memory
 from quanteig._methods.plan import Device, Method, Plan
-from quanteig._methods.qsp import QSP
 from quanteig._result import Resources
 from quanteig._task import Task
 
@@ -64,10 +62,6 @@ class Aer(Backend):
         return f"about {needed} of memory to simulate, and this machine has {present}"
 
     def _plan(self, method: Method, problem: Problem, task: Task) -> Plan:
-        if isinstance(method, QSP) and problem.pauli is not None:
-            terms = PauliSum.of(problem.pauli)
-            combined = replace(task, walk=terms.interval, pauli_terms=len(terms.labels))
-            task = combined if combined.alpha >= task.eps else task
         plan = method._plan(task, circuits=True)
         if (shortfall := self._shortfall(plan.resources, task)) is None:
             if problem.bounds_source == "user":

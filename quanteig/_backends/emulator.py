@@ -14,10 +14,13 @@ class Emulator:
 
     def __init__(self, values: Floats, weights: Floats, rng: np.random.Generator) -> None:
         self.values, self.weights, self.rng = values, weights, rng
+        self._latest: tuple[Filter | None, float] = (None, 0.0)
 
     def flag_probability(self, filter: Filter) -> float:
-        """p = Σ wⱼ f(λⱼ)."""
-        return min(1.0, float(self.weights @ filter.probability(self.values)))
+        """p = Σ wⱼ f(λⱼ). Rounds of amplification ask for the same filter many times."""
+        if self._latest[0] is not filter:
+            self._latest = filter, min(1.0, float(self.weights @ filter.probability(self.values)))
+        return self._latest[1]
 
     def estimate(self, filter: Filter, steps: int, shots: int) -> Array:
         # The Grover iterate has the phases ±arcsin(√p)/π, with equal weight.

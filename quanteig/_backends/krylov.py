@@ -22,6 +22,8 @@ from quanteig._task import Task
 
 # The rest of the spectrum never changes a decision, so a short Gauss rule stands for it.
 _BULK_NODES = 24
+# Where steps are dear, up to this much of the Lanczos basis is kept, to save the second pass.
+_BASIS_BYTES = 2**27
 
 
 class KrylovDevice(Emulator):
@@ -29,8 +31,9 @@ class KrylovDevice(Emulator):
         # An eps beyond the norm asks for nothing, and would overflow once scaled.
         self._problem, self._task, self._slack = problem, task, min(slack, problem.norm)
         self._probes = probes if task.overlap is None else 1
+        keep = 0 if task.gamma is None else _BASIS_BYTES // (task.dimension * problem.operator.dtype.itemsize)
         run = problem.run or Lanczos(
-            problem.operator, problem.norm, problem.probe(task, options.rng), options
+            problem.operator, problem.norm, problem.probe(task, options.rng), options, keep
         )
         # The loser of a tie is known only to twice the tolerance.
         tolerance = self._slack / len(task.target.branches)
@@ -59,7 +62,7 @@ class KrylovDevice(Emulator):
         """The start state's weight: one eigenvalue's 1/N, or what the run saw of a guiding state."""
         if self._task.overlap is None:
             return 1 / self._task.dimension
-        return sighted.view.weight_near(sighted.value, self._slack)
+        return sighted.view.weight_near(sighted.value, max(self._slack, 2e-13 * self._problem.norm))
 
     def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
         problem, task = self._problem, self._task

@@ -9,6 +9,7 @@ from quanteig._arguments import DEFAULT_EPS, Request, norm_bound, unit_vector
 from quanteig._input.matrix import is_pauli_sum, read_matrix
 from quanteig._input.matrix_free import check_hermitian, is_matrix_free, wrap_operator
 from quanteig._input.operator import DENSE_LIMIT, Operator
+from quanteig._input.pauli import PauliSum
 from quanteig._krylov.enclosure import enclose
 from quanteig._krylov.inverter import Inverter
 from quanteig._krylov.lanczos import Lanczos, Probe, RunOptions
@@ -30,7 +31,7 @@ class Problem:
     inverter: Inverter
     start: Array | None = None
     run: Lanczos | None = None
-    pauli: Any = None
+    pauli: PauliSum | None = None
     spectrum: tuple[Floats, Array] | None = None
 
     @property
@@ -49,7 +50,10 @@ class Problem:
                 f"so eps={request.eps:.3g} is out of reach. Use eps >= {2 * floor:.2g}, "
                 "or a more accurate matvec."
             )
-        return request.task(self.operator.dimension, self.bounds, self.gershgorin or self.bounds)
+        task = request.task(self.operator.dimension, self.bounds, self.gershgorin or self.bounds)
+        return (
+            task if self.pauli is None else replace(task, pauli=(self.pauli.interval, len(self.pauli.labels)))
+        )
 
     def probe(self, request: Request | Task, rng: np.random.Generator) -> Probe:
         """The Krylov emulator's random start. Without rows it also vouches for both bounds."""
@@ -84,7 +88,7 @@ class Problem:
 
 def read_problem(A: Any, request: Request, v0: Any, options: RunOptions) -> Problem:
     """Check A, and bound its spectrum by its rows or, if it has none, by a Lanczos run."""
-    pauli, noise, matvecs = A if is_pauli_sum(A) else None, 0.0, 0
+    noise, matvecs = 0.0, 0
     promised = request.overlap is not None
     if is_matrix_free(A):
         operator = wrap_operator(A, options.rng)
@@ -94,7 +98,7 @@ def read_problem(A: Any, request: Request, v0: Any, options: RunOptions) -> Prob
 
     matrix, discs = read_matrix(A, noise=noise)
     operator, start = _with_start(Operator.of_matrix(matrix), v0, promised)
-    operator.matvecs = matvecs
+    operator.matvecs, pauli = matvecs, PauliSum.of(A) if is_pauli_sum(A) else None
     if request.bounds is None:
         return Problem(operator, discs, "gershgorin", discs, Inverter(operator, discs), start, pauli=pauli)
     problem = Problem(operator, request.bounds, "user", discs, Inverter(operator, discs), start, pauli=pauli)

@@ -41,6 +41,7 @@ _DOUBLES = array(types.float64, True)
     *[_DOUBLES] * 9,
     array(types.int64, True),
     types.int64,
+    types.int64,
 )
 def _steps(
     layout: int,
@@ -59,10 +60,12 @@ def _steps(
     norms: Array,
     sums: Array,
     shared: Array,
+    stride: int,
     home: int,
 ) -> None:
     """Vectors are left unnormalised: at step k, v has norm norms[k + 1] and w has norms[k].
 
+    Step k adds its vector to x at k · ``stride``: a sum for a stride of zero, and a basis otherwise.
     Each block has a row of ``sums``: its part of the sweep's own sum, then two for each locked vector.
     """
     blocks, width = len(edges) - 1, 1 + 2 * len(removed)
@@ -91,7 +94,9 @@ def _steps(
             else:
                 for j in range(len(removed)):
                     subtract(locked, j * len(v), w, removed[j], first, last)
-                sums[row] = update_sweep(v, w, x, -alpha[k] / norm, coefficients[k] / norm, first, last)
+                sums[row] = update_sweep(
+                    v, w, x[k * stride :], -alpha[k] / norm, coefficients[k] / norm, first, last
+                )
             finished += 1
 
         if finished and atomic_add(shared, _FINISHED, finished) + finished == (sweep + 1) * blocks:
@@ -126,10 +131,12 @@ def default_threads() -> int:
 class FusedRecurrence:
     """The compiled twin of `PlainRecurrence`, for an operator with a matrix."""
 
-    def __init__(self, operator: Operator, scale: float, threads: int | None) -> None:
+    def __init__(self, operator: Operator, scale: float, threads: int | None, keep: int = 0) -> None:
         assert operator.matrix is not None
         self._operator, self._scale = operator, scale
         self._storage = storage = operator.storage = operator.storage or choose_storage(operator.matrix)
+        # A step on tiles costs less than writing and reading a vector, and a short basis saves nothing.
+        self.keep = keep if storage.layout != TILES and keep >= 40 else 0
         self._length = operator.dimension * operator.dtype.itemsize // 8
         slices = -(-self._length // LANES)
         self._padded = (slices + 2) * LANES
@@ -156,6 +163,7 @@ class FusedRecurrence:
     def restart(self, start: Array) -> None:
         # Drop the old vectors first, to keep the peak memory down.
         self._vectors: list[Array] = []
+        self._basis: list[Array] = []
         self._vectors = [aligned_zeros(self._padded) for _ in range(3)]
         # A small norm keeps the first step's test for cancellation in the matrix's own units.
         self._norms = (1.0, 2.0**-100)
@@ -164,12 +172,20 @@ class FusedRecurrence:
     def _entries(self, padded: Array) -> Array:
         return np.asarray(padded[LANES : LANES + self._length].view(self._operator.dtype))
 
-    def _run_kernel(self, weights: Floats, alpha: Floats, norms: Floats) -> tuple[int, bool]:
+    def _run_kernel(self, x: Array, weights: Floats, alpha: Floats, norms: Floats) -> tuple[int, bool]:
         """The steps that were taken, and whether the last one needs attention."""
         blocks, count = len(self._edges) - 1, len(self._locked) // len(self._vectors[0])
         shared = aligned_zeros(_CLAIMS + blocks * _LINE).view(np.int64)
-        arguments: tuple[Any, ...] = (*self._storage, self._edges, self._scale, *self._vectors, self._locked)
+        arguments: tuple[Any, ...] = (
+            *self._storage,
+            self._edges,
+            self._scale,
+            *self._vectors[:2],
+            x,
+            self._locked,
+        )
         arguments += (np.zeros(count), weights, alpha, norms, np.zeros(blocks * (1 + 2 * count)), shared)
+        arguments += (0 if x is self._vectors[2] else self._padded,)
         # A helper that arrives late finds no block left, so there is no need to wait for it.
         for rank in range(1, self._threads):
             self._helpers.submit(_steps, *arguments, rank * blocks // self._threads)
@@ -184,7 +200,16 @@ class FusedRecurrence:
         norms[:2] = self._norms
         weights = np.zeros(count) if coefficients is None else coefficients
         while done < count and norms[done + 1]:
-            taken, stopped = self._run_kernel(weights[done:], alpha[done:], norms[done:])
+            if room := min(count - done, max(0, self.keep - sum(map(len, self._basis)))):
+                rows = aligned_zeros(room * self._padded)
+                taken, stopped = self._run_kernel(
+                    rows, np.ones(room), alpha[done : done + room], norms[done:]
+                )
+                self._basis.append(rows.reshape(room, -1)[:taken])
+            else:
+                taken, stopped = self._run_kernel(
+                    self._vectors[2], weights[done:], alpha[done:], norms[done:]
+                )
             done += taken
             if stopped:
                 norm = self._operator.purge(self._entries(self._vectors[0]))
@@ -195,3 +220,13 @@ class FusedRecurrence:
 
     def combination(self) -> Array:
         return self._entries(self._vectors[2])
+
+    def stored_combination(self, coefficients: Floats) -> Array | None:
+        if len(coefficients) > sum(map(len, self._basis)):
+            return None
+        total, first = np.zeros(self._padded), 0
+        for rows in self._basis:
+            if len(part := coefficients[first : first + len(rows)]):
+                total += part @ rows[: len(part)]
+            first += len(rows)
+        return self._entries(total)

@@ -7,6 +7,7 @@ import numpy as np
 from numba import types
 from scipy.sparse import csr_array
 
+from quanteig._kernels.intrinsics import prefetch
 from quanteig._kernels.jit import array, kernel
 from quanteig._types import Array, Interval
 
@@ -27,13 +28,19 @@ def _survey(pointers: Array, columns: Array, values: Array, width: int) -> tuple
         if not pointers[i] <= pointers[i + 1] <= len(columns):
             return fault
     # In a canonical matrix the mirrors of the lower triangle appear in order in their own rows.
-    cursors = np.empty(len(pointers) - 1, np.uint64)
+    ahead, final = np.uint64(12), np.uint64(len(columns) - 1)
+    cursors = np.zeros(len(pointers) - 1, np.uint64)
     lo, hi, skew, unmatched = math.inf, -math.inf, 0.0, 0
     for i in range(n):
         centre, radius, row_skew, last = 0.0, 0.0, 0.0, -1
         k, end = pointers[i], pointers[i + 1]
         cursor = k
         while k < end:
+            # The mirror entry is two scattered reads away, so both are requested early.
+            prefetch(cursors, columns[min(k + ahead + ahead, final)])
+            soon = cursors[min(columns[min(k + ahead, final)], n - one)]
+            prefetch(columns, soon)
+            prefetch(values, soon * step)
             j, real = np.uint64(columns[k]), values[k * step]
             imaginary = values[k * step + one] if width == 2 else 0.0
             if j >= n or np.int64(j) <= last:

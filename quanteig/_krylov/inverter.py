@@ -38,6 +38,13 @@ class Inverter:
         assert self.matrix is not None
         return factor_cost(self.matrix)
 
+    @cached_property
+    def graded(self) -> bool:
+        """Whether the diagonal spans many orders of magnitude, which makes the end near zero very slow."""
+        assert self.matrix is not None
+        diagonal = self.matrix.diagonal().real
+        return bool(0 < 1e4 * diagonal.min() < diagonal.max())
+
     def has_matrix(self, steps: int) -> bool:
         """Whether there is a matrix to factorise. After 4N steps, N more to read the columns are cheap."""
         if self._may_probe and steps > 4 * self._operator.dimension:

@@ -66,7 +66,7 @@ class Lanczos:
         if operator.matrix is not None and operator.dimension > DENSE_LIMIT:
             from quanteig._kernels.fused import FusedRecurrence
 
-            self._recurrence = FusedRecurrence(operator, self.scale, options.threads)
+            self._recurrence = FusedRecurrence(operator, self.scale, options.threads, keep)
         else:
             self._recurrence = PlainRecurrence(operator, self.scale, keep)
         self._recurrence.restart(probe.vector)
@@ -112,11 +112,15 @@ class Lanczos:
         options.spent += sum(map(len, alphas))
         self.T = Tridiagonal(np.concatenate([self.T.alpha, *alphas]), np.concatenate([self.T.beta, *betas]))
 
+    def stop_keeping(self) -> None:
+        self._recurrence.keep = 0
+
     def combine(self, coefficients: Floats) -> Array:
         """Σ coefficients[k] vₖ, from kept vectors or else from a second pass."""
         recurrence = self._recurrence
-        if isinstance(recurrence, PlainRecurrence) and len(coefficients) <= len(recurrence.basis):
-            return recurrence.stored_combination(coefficients)
+        if (stored := recurrence.stored_combination(coefficients)) is not None:
+            return stored
+        self.stop_keeping()
         recurrence.restart(self.probe.vector)
         self._replayed = True
         self._advance(len(coefficients), np.ascontiguousarray(coefficients))

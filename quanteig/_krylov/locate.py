@@ -64,6 +64,9 @@ class Locator:
                 self._check_bounds(view, seen)
             if seen.certainty >= 1 or give_up(view, seen):
                 return seen
+            if seen.certainty > 0.45 and run is self.run:
+                # The state has converged by now, so later vectors are not needed.
+                run.stop_keeping()
             # Certainty grows about linearly in the end, so slow down as it nears 1.
             stride = len(run.T) * (0.01 + 0.35 * (1 - max(seen.certainty, 0.0)))
             run.extend(max(batch, math.ceil(stride)), seen.values[0] if seen.values else None)
@@ -87,8 +90,10 @@ class Locator:
         most_steps = (
             run.probe.log_floor / 2 * math.sqrt((inverter.proven[1] - inverter.proven[0]) / self.tolerance)
         )
-        price = min(2 * spent, (most_steps - len(run.T)) * run.step_cost / 2)
-        return price > least and price > inverter.cost
+        eager = self.target.which == "SA" and 20 * spent > least and inverter.graded
+        price = min((20 if eager else 2) * spent, (most_steps - len(run.T)) * run.step_cost / 2)
+        # Modelling the cost takes time too, so wait until a factorisation with some fill could pay.
+        return price > (1 if eager else 3) * least and price > inverter.cost
 
     def _inverse_view(self, inverse: Inverse, branches: tuple[Branch, ...]) -> InverseView:
         operator, (factors, shift, unit) = self.problem.operator, inverse

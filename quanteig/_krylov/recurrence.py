@@ -14,6 +14,9 @@ BREAKDOWN = 1e-100
 class Recurrence(Protocol):
     """βₖ vₖ₊₁ = (scale · A − αₖ) vₖ − βₖ₋₁ vₖ₋₁. A restart repeats it bit for bit."""
 
+    keep: int
+    """The most vectors to keep. It may be lowered during a run."""
+
     @property
     def step_cost(self) -> float:
         """A model of the seconds per step. It steers choices that timing would make unrepeatable."""
@@ -29,19 +32,22 @@ class Recurrence(Protocol):
 
     def combination(self) -> Array: ...
 
+    def stored_combination(self, coefficients: Floats) -> Array | None:
+        """The combination of the first vectors with no second pass, if they were kept."""
+
 
 class PlainRecurrence:
-    """Needs only apply, dot and axpy. It keeps its first ``keep`` vectors in ``basis``."""
+    """Needs only apply, dot and axpy. It keeps its first ``keep`` vectors."""
 
     def __init__(self, operator: Operator, scale: float, keep: int = 0) -> None:
-        self._operator, self._scale, self._keep = operator, scale, keep
+        self._operator, self._scale, self.keep = operator, scale, keep
         self.step_cost = 1e-5 + 1e-8 * operator.dimension + operator.cost
-        self.basis: list[Array] = []
+        self._basis: list[Array] = []
 
     def restart(self, start: Array) -> None:
         self._current, self._previous, self._beta = start, start, 0.0
         self._sum, self._scratch = np.zeros_like(start), np.empty_like(start)
-        self.basis = [start] if self._keep else []
+        self._basis = [start] if self.keep else []
 
     def _axpy(self, factor: float, vector: Array, into: Array) -> None:
         into += np.multiply(vector, factor, out=self._scratch)
@@ -65,16 +71,17 @@ class PlainRecurrence:
             betas[k] = self._beta
             image *= 1 / self._beta
             self._previous, self._current = self._current, image
-            if len(self.basis) < self._keep:
-                self.basis.append(image)
+            if len(self._basis) < self.keep:
+                self._basis.append(image)
         return alphas, betas
 
     def combination(self) -> Array:
         return self._sum
 
-    def stored_combination(self, coefficients: Floats) -> Array:
-        """The combination of the kept vectors, with no second pass."""
-        total = np.zeros_like(self.basis[0])
-        for coefficient, vector in zip(coefficients, self.basis, strict=False):
+    def stored_combination(self, coefficients: Floats) -> Array | None:
+        if len(coefficients) > len(self._basis):
+            return None
+        total = np.zeros_like(self._basis[0])
+        for coefficient, vector in zip(coefficients, self._basis, strict=False):
             self._axpy(coefficient, vector, total)
         return total

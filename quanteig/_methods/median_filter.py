@@ -70,9 +70,9 @@ class MedianFilter:
     def _flagged(self, values: Floats) -> Floats:
         readout = self.readout
         positions = (values - readout.origin) / readout.tick
-        # A median that misses by this many ticks is rarer than 1e-60, so only the eigenvalues
+        # A median that misses by this many ticks is rarer than 1e-30, so only the eigenvalues
         # next to an edge, or to the point where the clock wraps, need the full law.
-        reach = 2 + 0.9 * 1e60 ** (2 / (readout.clocks + 1))
+        reach = 2 + 0.9 * 1e30 ** (2 / (readout.clocks + 1))
         close = np.abs(positions - readout.ticks / 2) > readout.ticks / 2 - reach
         total = np.zeros(len(values))
         for first, last in self.ranges:

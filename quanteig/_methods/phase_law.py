@@ -8,6 +8,7 @@ so that its tails are sums of trigamma functions.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import betainc, digamma, zeta
@@ -73,6 +74,7 @@ def majority(probability: Floats | float, runs: int) -> Floats:
     return np.asarray(betainc(half, half, np.minimum(probability, 1.0)))
 
 
+@lru_cache(maxsize=1024)
 def runs_for_majority(miss: float, failure: float) -> int:
     """The least odd number of runs, each wrong with ``miss`` < 1/2, whose majority errs with ``failure``."""
     # Hoeffding's bound gives a count that is enough.

@@ -1,6 +1,6 @@
 """The method object for the search by polynomial filters on a quantum walk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from quanteig._methods.plan import Method, Plan
 from quanteig._methods.walk_plan import EndPlan, TwoSidedPlan
@@ -28,10 +28,9 @@ class QSP(Method):
 
     def _plan(self, task: Task, circuits: bool = False) -> Plan:
         kind = TwoSidedPlan if task.target.two_sided else EndPlan
-        work = (
-            task.system_qubits + 1
-            if task.pauli_terms is None
-            else max(1, (task.pauli_terms - 1).bit_length())
-        )
+        work = task.system_qubits + 1
+        # Terms that sum to less than eps leave nothing to select, and the rows serve as well.
+        if task.pauli is not None and (combined := replace(task, walk=task.pauli[0])).alpha >= task.eps:
+            task, work = combined, max(1, (task.pauli[1] - 1).bit_length())
         sequential = task.weight <= 2**-15 if self.sequential is None else self.sequential
         return kind(task, _FIRST_MISS if sequential else None, work)

@@ -219,7 +219,8 @@ class EndPlan(WalkPlan):
             if end > last and start < 0.7 * lengths[last]:
                 most = max(most, before[last + 1] + after[end] - after[last + 1])
                 deepest = max(deepest, overlapping[last].deepest)
-        return self._resources(len(steps), most, deepest, self._goal)
+        # Rounding to integers makes the cost not quite monotone in a lobe's position.
+        return self._resources(len(steps), -(-41 * most // 40), -(-9 * deepest // 8), self._goal)
 
 
 class TwoSidedPlan(WalkPlan):

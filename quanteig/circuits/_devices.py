@@ -6,7 +6,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from quanteig._density import DensityMatrix
-from quanteig._input.pauli import PauliSum
 from quanteig._input.problem import Problem
 from quanteig._methods.amplification import Grover
 from quanteig._methods.fixed_point import FixedPoint
@@ -41,7 +40,7 @@ class CircuitDevice:
 
     def _signal(self, interval: Interval) -> SignalCircuits:
         if interval not in self._walks:
-            terms = None if self._pauli is None else PauliSum.of(self._pauli)
+            terms = self._pauli
             walk = (
                 PauliWalk(terms) if terms and terms.interval == interval else RowWalk(self._matrix, interval)
             )
