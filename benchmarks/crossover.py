@@ -25,7 +25,7 @@ FAILURE = 1e-3
 
 def lanczos_steps(A, width):
     """For each eps, the first step whose Ritz value is within it: as if Lanczos were told when to stop."""
-    lowest = quanteig.eigsh_min(A, SHARES[-1] * width / 10, None, rng=0).eigenvalue
+    lowest = quanteig.eigsh_min(A, SHARES[-1] * width / 30, None, rng=0).eigenvalue
     operator, options = Operator.of_matrix(A), RunOptions(np.random.default_rng(0))
     run = Lanczos(operator, width, Probe.draw(operator, FAILURE, options.rng, None, None), options)
     run.extend(32)
@@ -85,7 +85,12 @@ def crossover(bench):
                 [
                     family,
                     method,
-                    *(f"**{2**power:.0e}**" if measured else f"{2**power:.0e}" for power, measured in found),
+                    *(
+                        f"**{'≤ ' * int(power == powers[0])}{2**power:.0e}**"
+                        if measured
+                        else f"{2**power:.0e}"
+                        for power, measured in found
+                    ),
                 ]
             )
         axes.axhspan(2.0 ** powers[0], 2.0 ** powers[-1], color="0.9", label="sizes that were run")

@@ -20,8 +20,10 @@ def seconds(row):
 
 
 def ratio(peer, ours):
-    times = seconds(peer), seconds(ours)
-    return times[0] / times[1] if all(isinstance(time, float) for time in times) else peer.status
+    """The peer's time over ours. A failure of ours stops the benchmark, so that no mean can hide it."""
+    if ours.status != "ok":
+        raise RuntimeError(f"{ours.solver}: {ours.status} {ours.note}")
+    return seconds(peer) / ours.seconds if isinstance(seconds(peer), float) else peer.status
 
 
 def summary(name, ratios):
@@ -108,11 +110,13 @@ def correctness(runs):
         errors = [run[solver].error / run.eps for run in runs if run[solver].error is not None]
         weights = [run[solver].weight for run in runs if run[solver].weight is not None]
         counts = [statuses.count(status) for status in ("ok", "missed eps", "missed gamma", "timed out")]
+        other = len(runs) - sum(counts)
+        counts[2] = counts[2] if weights else "not checked"
         rows.append(
             [
                 solver,
                 *counts,
-                len(runs) - sum(counts),
+                other,
                 max(errors, default=""),
                 f"{min(weights):.4f}" if weights else "",
             ]
@@ -138,14 +142,22 @@ def real(bench):
         for share in SHARES:
             reference = float(known["smallest"]) if known else None
             run = quanteig.compare(
-                A, share * width_of(A), timeout=4, reference=reference, rng=0, progress=False
+                A, share * width_of(A), timeout=3, reference=reference, rng=0, progress=False
             )
             runs.append(run)
             times = {peer: seconds(run[peer]) for peer in PEERS if isinstance(seconds(run[peer]), float)}
-            if A.shape[0] > 500 and times and isinstance(ours := seconds(run["qpe"]), float):
+            if A.shape[0] > 500 and times:
                 best = min(times, key=times.get)
                 rows.append(
-                    [name, A.shape[0], share, 1000 * ours, best, 1000 * times[best], ours / times[best]]
+                    [
+                        name,
+                        A.shape[0],
+                        share,
+                        1000 * run["qpe"].seconds,
+                        best,
+                        1000 * times[best],
+                        1 / ratio(run[best], run["qpe"]),
+                    ]
                 )
     if runs:
         bench.publish("real-errors", correctness(runs))

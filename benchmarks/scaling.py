@@ -33,7 +33,9 @@ def both(side, share):
     ours = partial(quanteig.eigsh_min, A, eps, rng=0)
     result, seconds = timed(ours)
     peer = partial(eigsh, A, 1, which="SA", rng=0)
-    _, peer_seconds = timed(partial(peer, tol=eps / abs(result.eigenvalue)))
+    (values, _), peer_seconds = timed(partial(peer, tol=eps / abs(result.eigenvalue)))
+    if abs(values[0] - result.eigenvalue) > 2 * eps:
+        print(f"eigsh is {(values[0] - result.eigenvalue) / eps:+.1f} eps from us at side {side}, {share:g}")
     # ARPACK allocates everything at the start, so a loose run shows its memory.
     return A.shape[0], seconds, peer_seconds, peak_mib(ours), peak_mib(partial(peer, tol=0.9))
 

@@ -10,14 +10,16 @@ import matplotlib
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from spectra import tridiagonal, tridiagonal_eigenvalues
 
 from quanteig import compare, eigsh_min, gallery
 from quanteig._cli import main
-from quanteig._compare.solvers import SOLVERS, Job, Unavailable
-from quanteig._compare.worker import _trials
+from quanteig._compare.run import _better_reference
+from quanteig._compare.solvers import SOLVERS, Answer, Job, Unavailable
+from quanteig._compare.worker import Trial, _trials
 from quanteig._input.matrix import gershgorin
+from quanteig._input.operator import Operator
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,7 @@ def test_rows_read_are_in_one_unit(table):
 
 
 def test_text_html_json_and_plot(table, tmp_path):
-    assert len(repr(table).splitlines()) == len(SOLVERS) + 3
+    assert len(repr(table).splitlines()) == len(SOLVERS) + 4
     assert "&lt;grid&gt;" in table._repr_html_()
     table.to_json(tmp_path / "t.json")
     record = json.loads((tmp_path / "t.json").read_text())
@@ -129,3 +131,31 @@ def test_the_command(tmp_path, capsys):
     assert len((tmp_path / "t.csv").read_text().splitlines()) == 3
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
     assert main(["compare", "h2", "--csv", str(tmp_path / "missing" / "t.csv")]) == 1
+
+
+def test_either_side_of_a_tie_is_right():
+    table = compare(np.diag(np.arange(20.0)), 1e-6, sigma=10.5, solvers=["qpe"], reference=10.0, repeats=1)
+    assert (table["qpe"].status, round(table["qpe"].value)) == ("ok", 11)
+
+
+@pytest.mark.parametrize(
+    ("which", "sigma", "wrong", "right"), [("SA", None, 0, -2), ("LA", None, 1, 3), ("nearest", 0.1, 1, 0)]
+)
+def test_a_state_can_prove_the_reference_wrong(which, sigma, wrong, right):
+    A = sp.diags_array([-2.0, 0, 1, 3], format="csr")
+    trials = [Trial("ok", "", Answer(0.0, column[:, None], 0, 0)) for column in np.eye(4)]
+    job = Job(A, 1e-6, 0.99, which, sigma, (-2, 3), 0, wrong)
+    assert _better_reference(trials, Operator.of_matrix(A), job) == right
+    assert _better_reference(trials, Operator.of_matrix(A), replace(job, reference=right)) is None
+
+
+@pytest.mark.parametrize(
+    ("solver", "A", "sigma", "exact"),
+    [
+        ("shift-invert", sp.diags_array(np.linspace(1e4, 1e4 + 1, 50), format="csr"), None, 1e4),
+        ("lanczos", aslinearoperator(sp.diags_array(np.arange(1.0, 51)).astype(int)), None, 1),
+    ],
+)
+def test_peers_are_not_failed_by_our_set_up(solver, A, sigma, exact):
+    *_, trial = _trials(Job(A, 1e-6, 0.99, "SA", sigma, (exact, exact + 50), 0, exact), solver, 0, 60)
+    assert abs(trial.answer.value - exact) <= 1e-6

@@ -39,6 +39,8 @@ def run(args: argparse.Namespace) -> None:
     """Compare, print the table, and write the files asked for."""
     if args.plot is not None and find_spec("matplotlib") is None:
         raise ValueError('--plot needs matplotlib; install it, or quanteig with its "plot" extra')
+    if args.plot is not None and not args.plot.lower().endswith((".png", ".pdf", ".svg")):
+        raise ValueError(f"--plot writes .png, .pdf or .svg, not {args.plot!r}")
     for option, path in (("--csv", args.csv), ("--plot", args.plot)):
         if path is not None:
             check_output_path(option, path, args.matrix)

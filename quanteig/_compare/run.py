@@ -47,14 +47,24 @@ def _iterative_reference(job: Job, problem: Problem, timeout: float) -> tuple[fl
     return trial.answer.value, f"{name} at eps/100"
 
 
-def _best_quotient(trials: list[Trial], operator: Operator, sign: int) -> float:
-    """The most extreme Rayleigh quotient of any state, which the true eigenvalue cannot fall short of."""
-    states = [
-        trial.answer.vectors[:, 0] for trial in trials if trial.answer and trial.answer.vectors is not None
-    ]
-    states = [np.ascontiguousarray(state, operator.dtype) for state in states]
-    quotients = [sign * operator.dot(x, operator.apply(x)) / operator.dot(x, x) for x in states]
-    return sign * min(quotients, default=np.inf)
+def _better_reference(trials: list[Trial], operator: Operator, job: Job) -> float | None:
+    """The Rayleigh quotient of a state that proves the reference wrong, if there is one."""
+    assert job.reference is not None
+    sigma, unit, best = job.sigma, job.width, None
+    # An end is at least as far out as any quotient, and an eigenvalue is within ‖(A − σ)x‖ of σ.
+    bound = (job.sign * job.reference if sigma is None else abs(job.reference - sigma)) - job.eps / 10
+    for trial in trials:
+        if trial.answer is not None and trial.answer.vectors is not None:
+            state = np.array(trial.answer.vectors[:, 0], operator.dtype)
+            state /= operator.norm(state)
+            image = operator.apply(state)
+            quotient = operator.dot(state, image)
+            score = (
+                job.sign * quotient if sigma is None else unit * operator.norm((image - sigma * state) / unit)
+            )
+            if score < bound:
+                bound, best = score, quotient
+    return best
 
 
 def _row(name: str, trial: Trial, task: Task, allowed: Array | None, spectrum: Any) -> ComparisonRow:
@@ -70,7 +80,7 @@ def _row(name: str, trial: Trial, task: Task, allowed: Array | None, spectrum: A
             near = spectrum.eigenvectors[:, np.abs(spectrum.eigenvalues - sought) <= task.eps]
             weight = float((np.abs(near.conj().T @ answer.vectors) ** 2).sum(axis=0) @ answer.weights)
             status = "missed gamma" if status == "ok" and weight < task.gamma else status
-    seconds = statistics.median(trial.seconds), max(trial.seconds) - min(trial.seconds)
+    seconds = statistics.median(trial.seconds), float(np.ptp(trial.seconds)) if trial.seconds[1:] else None
     return ComparisonRow(
         name,
         status,
@@ -113,8 +123,8 @@ def compare(
     solvers
         Any of "qpe", "qsp", "lanczos", "eigsh", "shift-invert", "lobpcg" and "primme". The default is all.
     repeats, timeout
-        The timed runs of each solver, and the seconds that one run may take. Repeats
-        stop once they have taken a third of that.
+        The timed runs of each solver, and the seconds that one run may take. Reading A
+        and LAPACK's reference are not timed or limited. Repeats stop once they have taken a third of that.
     reference
         The true eigenvalue, if known. Otherwise it comes from LAPACK up to N = 3000, and beyond
         that from a classical solver at eps/100.
@@ -166,12 +176,12 @@ def compare(
             lambda s: report((names.index(s) + 1) / steps),
         )
 
-    if reference is not None and source not in ("given", "LAPACK") and sigma is None:
-        quotient = _best_quotient(trials, operator, job.sign)
-        if job.sign * (reference - quotient) > task.eps / 10:
-            reference, source = quotient, f"the best Rayleigh quotient, which proved {source} wrong"
-    if allowed is None and reference is not None:
-        allowed = np.array([reference])
+    if reference is not None and source not in ("given", "LAPACK"):
+        better = _better_reference(trials, operator, replace(job, reference=reference))
+        if better is not None:
+            reference, source = better, f"a Rayleigh quotient that proved {source} wrong"
+    if allowed is None:
+        allowed = replace(job, reference=reference).right_values()
     rows = tuple(
         _row(solver, trial, task, allowed, spectrum) for solver, trial in zip(names, trials, strict=True)
     )

@@ -12,6 +12,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.sparse import csc_array, eye_array, issparse
 from scipy.sparse.linalg import LinearOperator, eigsh, lobpcg, splu
 
+from quanteig._arguments import norm_bound
 from quanteig._solve import eigsh_min
 from quanteig._types import Array, Interval
 
@@ -41,8 +42,23 @@ class Job:
     def sign(self) -> int:
         return -1 if self.which == "LA" else 1
 
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(self.A.dtype, float)
+
+    @property
+    def nudge(self) -> float:
+        """A step off sigma, as ARPACK and SuperLU both fail on an exact null vector."""
+        return min(self.eps / 4, 1e-13 * norm_bound(self.bounds))
+
+    def right_values(self) -> Array | None:
+        """The reference and, since a tie may go either way, its mirror image in sigma."""
+        if self.reference is None:
+            return None
+        return np.array([self.reference] + ([] if self.sigma is None else [2 * self.sigma - self.reference]))
+
     def start(self) -> Array:
-        return np.random.default_rng(self.seed).standard_normal(self.n).astype(self.A.dtype)
+        return np.random.default_rng(self.seed).standard_normal(self.n).astype(self.dtype)
 
 
 class Answer(NamedTuple):
@@ -80,7 +96,7 @@ class _Counted:
         return self._product(x)
 
     def operator(self) -> Any:
-        return LinearOperator(self._job.A.shape, matvec=self, matmat=self, dtype=self._job.A.dtype)
+        return LinearOperator(self._job.A.shape, matvec=self, matmat=self, dtype=self._job.dtype)
 
     def answer(self, value: float, vectors: Array | None) -> Answer:
         return Answer(float(value), vectors, self.count, self.count * self._job.n)
@@ -129,7 +145,7 @@ def lanczos(job: Job) -> dict[str, Setting]:
 
     def run(deadline: float) -> Answer:
         apply, alphas, betas, basis, check = _Counted(job, product, deadline), [], [], [], 8
-        room = 0 if job.gamma is None else 2**31 // (job.n * job.A.dtype.itemsize)
+        room = 0 if job.gamma is None else 2**31 // (job.n * job.dtype.itemsize)
         for v, alpha, beta in recurrence(apply):
             alphas.append(job.sign * alpha)
             betas.append(job.sign * beta)
@@ -164,7 +180,7 @@ def _arpack(job: Job, operator: Any, **options: Any) -> tuple[float, Array | Non
 def arpack(job: Job) -> dict[str, Setting]:
     # ARPACK's tol is relative to the eigenvalue, so one near zero is first moved away from it.
     if job.sigma is not None:
-        which, shift, size = "SM", -job.sigma, abs((job.reference or 0.0) - job.sigma) + job.eps
+        which, shift, size = "SM", job.nudge - job.sigma, abs((job.reference or 0.0) - job.sigma) + job.eps
     elif job.reference is not None and abs(job.reference) > job.width / 20:
         which, shift, size = job.which, 0.0, abs(job.reference)
     else:
@@ -187,8 +203,7 @@ def shift_invert(job: Job) -> dict[str, Setting]:
     edge = job.bounds[job.sign < 0]
     if job.reference is not None and job.sign * edge < 0 <= job.sign * job.reference + job.eps:
         edge = 0.0
-    nudge = min(job.eps / 4, 1e-13 * job.width)
-    shift = edge - job.sign * nudge if job.sigma is None else job.sigma - nudge
+    shift = edge - job.sign * job.nudge if job.sigma is None else job.sigma - job.nudge
     distance = job.width if job.reference is None else abs(job.reference - shift) + job.eps
 
     def run(ncv: int, symmetric: bool, deadline: float) -> Answer:

@@ -36,7 +36,7 @@ class ComparisonRow:
     error, weight
         The distance from the reference, and the state's weight within eps of it (up to N = 3000).
     seconds, spread
-        The median wall time, and the longest less the shortest.
+        The median wall time, and the longest less the shortest if there was more than one run.
     peak_bytes
         The growth of resident memory during a run (Linux only).
     matvecs
@@ -124,7 +124,11 @@ class Comparison:
             )
         return lines
 
-    _FOOTNOTE = "qpe and qsp are simulated: their seconds, memory and matvecs are the simulator's."
+    _FOOTNOTE = (
+        "qpe and qsp are simulated (by LAPACK up to N = 500). Time, memory and matvecs are"
+        " the simulator's.\n"
+        "Their rows are read in superposition, which costs far more than a classical read."
+    )
 
     def __repr__(self) -> str:
         cells = self._cells()

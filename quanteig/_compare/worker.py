@@ -60,20 +60,22 @@ def _measured(setting: Setting, timeout: float, patience: float) -> tuple[Answer
 def _trials(job: Job, name: str, repeats: int, timeout: float) -> Iterator[Trial]:
     """Ever better results, so that the last one stands if the process is killed."""
     best: tuple[bool, float, Setting, Trial] | None = None
+    right, failure = job.right_values(), Trial("timed out", f"over {timeout:g} s")
     for label, setting in SOLVERS[name](job).items():
         patience = timeout if best is None or best[0] else best[1]
         try:
             answer, seconds, peak = _measured(setting, 1.2 * timeout, patience)
         except OutOfTime:
-            if best is None:
-                break
             continue
-        missed = job.reference is not None and not abs(answer.value - job.reference) <= job.eps
+        except Exception as error:
+            failure = Trial("failed", f"{type(error).__name__}: {error}")
+            continue
+        missed = right is not None and not abs(right - answer.value).min() <= job.eps
         if seconds <= timeout and (best is None or (missed, seconds) < best[:2]):
             best = missed, seconds, setting, Trial("ok", label, answer, (seconds,), peak)
             yield best[3]
     if best is None:
-        yield Trial("timed out", f"over {timeout:g} s")
+        yield failure
         return
     # The first run chose the setting and was cold, so it is replaced unless runs are very long.
     times: list[float] = []

@@ -31,6 +31,6 @@ class QSP(Method):
         work = task.system_qubits + 1
         # Terms that sum to less than eps leave nothing to select, and the rows serve as well.
         if task.pauli is not None and (combined := replace(task, walk=task.pauli[0])).alpha >= task.eps:
-            task, work = combined, max(1, (task.pauli[1] - 1).bit_length())
+            work, task = max(1, (task.pauli[1] - 1).bit_length()), combined
         sequential = task.weight <= 2**-15 if self.sequential is None else self.sequential
         return kind(task, _FIRST_MISS if sequential else None, work)
