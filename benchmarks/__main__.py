@@ -10,6 +10,7 @@ from benchmarks.report import Bench, machine
 SECTIONS = {
     "accuracy": accuracy.sweep,
     "large": head_to_head.large,
+    "matrix-free": head_to_head.matrix_free,
     "real": head_to_head.real,
     "scaling": scaling.growth,
     "bandwidth": scaling.bandwidth,

@@ -1,14 +1,16 @@
 """Every solver on the large problems and on real matrices, through quanteig.compare."""
 
 import statistics
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.sparse.linalg import aslinearoperator
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator, eigsh
 
 import quanteig
 from benchmarks.problems import large_problems, width_of
-from benchmarks.report import table
+from benchmarks.report import table, timed
 
 SHARES = (1e-6, 1e-10)
 PEERS = ("lanczos", "eigsh", "shift-invert", "lobpcg", "primme")
@@ -41,45 +43,41 @@ def large(bench):
                 A, solvers=["qpe", "qsp", "lanczos", "eigsh", "primme"], reference=reference, **options
             )
             reference = run.reference
-            (wrapped,) = quanteig.compare(
-                aslinearoperator(A), solvers=["qpe"], reference=reference, **options
-            )
             ratios = [ratio(run[peer], run["qpe"]) for peer in ("eigsh", "primme", "lanczos")]
-            rows.append(
-                [
-                    spec,
-                    A.shape[0],
-                    share,
-                    seconds(run["qpe"]),
-                    seconds(run["qsp"]),
-                    *ratios,
-                    ratio(run["eigsh"], wrapped),
-                ]
-            )
+            rows.append([spec, A.shape[0], share, seconds(run["qpe"]), seconds(run["qsp"]), *ratios])
             print(*rows[-1], run["eigsh"].note, run["primme"].note, flush=True)
             runs.append(run)
-    names = ["eigsh", "PRIMME", "Plain Lanczos", "eigsh, with ours as a LinearOperator"]
+    names = ["eigsh", "PRIMME", "Plain Lanczos"]
     means = table(
         ["Peer's time / ours", "Geometric mean", "Worst", "Cases"],
         [summary(name, [row[5 + i] for row in rows]) for i, name in enumerate(names)],
     )
     detail = table(
-        [
-            "Problem",
-            "N",
-            "eps / width",
-            "qpe (s)",
-            "qsp (s)",
-            "× eigsh",
-            "× PRIMME",
-            "× Lanczos",
-            "× eigsh, as an operator",
-        ],
-        rows,
+        ["Problem", "N", "eps / width", "qpe (s)", "qsp (s)", "× eigsh", "× PRIMME", "× Lanczos"], rows
     )
     bench.publish("large", f"{means}\n\n{detail}")
     bench.publish("large-errors", correctness(runs))
     plot_ratios(bench, rows)
+
+
+def matrix_free(bench):
+    """Both solvers on the same LinearOperator."""
+    rows = []
+    for spec, A, width in large_problems(bench):
+        # ARPACK's tol is relative, so move the eigenvalue to `width`: the residual is then eps.
+        shift = width - quanteig.eigsh_min(A, 1e-2 * width, None).eigenvalue
+        operator, cells = aslinearoperator(A + shift * sp.eye_array(A.shape[0])), []
+        for share in SHARES:
+            result, ours = timed(partial(quanteig.eigsh_min, operator, share * width, rng=0))
+            (values, _), peer = timed(partial(eigsh, operator, 1, which="SA", tol=share, rng=0))
+            if result.eigenvalue > values[0] + result.eps:
+                raise RuntimeError(f"eigsh found a lower eigenvalue of {spec}")
+            cells += [ours, peer / ours]
+        rows.append([spec, *cells])
+    ratios = [value for row in rows for value in row[2::2]]
+    note = f"Geometric mean {statistics.geometric_mean(ratios):.2f}, worst {min(ratios):.2f}."
+    header = ["Problem", "qpe (s), eps / width = 1e-6", "× eigsh", "qpe (s), 1e-10", "× eigsh"]
+    bench.publish("matrix-free", f"{table(header, rows)}\n\n{note}")
 
 
 def plot_ratios(bench, rows):

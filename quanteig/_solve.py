@@ -88,6 +88,7 @@ def eigsh_min(
         raise ValueError("overlap is a promise about v0. Pass v0 too, or leave overlap out.")
     planner, chosen = choose_method(method), choose_backend(backend)
     options = RunOptions(generator(rng), step_limit(maxiter), bool(progress))
+    options.basis_bytes = 0 if gamma is None else 2**27
 
     problem = read_problem(A, request, v0, options)
     return solve(problem, request, planner, chosen or backend_for_size(problem.operator.dimension), options)

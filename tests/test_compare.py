@@ -15,8 +15,9 @@ from spectra import tridiagonal, tridiagonal_eigenvalues
 
 from quanteig import compare, eigsh_min, gallery
 from quanteig._cli import main
+from quanteig._compare.job import Answer, Job, Unavailable
 from quanteig._compare.run import _better_reference
-from quanteig._compare.solvers import SOLVERS, Answer, Job, Unavailable
+from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.worker import Trial, _trials
 from quanteig._input.matrix import gershgorin
 from quanteig._input.operator import Operator

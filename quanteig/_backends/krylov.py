@@ -22,8 +22,6 @@ from quanteig._task import Task
 
 # The rest of the spectrum never changes a decision, so a short Gauss rule stands for it.
 _BULK_NODES = 24
-# Where steps are dear, up to this much of the Lanczos basis is kept, to save the second pass.
-_BASIS_BYTES = 2**27
 
 
 class KrylovDevice(Emulator):
@@ -31,9 +29,8 @@ class KrylovDevice(Emulator):
         # An eps beyond the norm asks for nothing, and would overflow once scaled.
         self._problem, self._task, self._slack = problem, task, min(slack, problem.norm)
         self._probes = probes if task.overlap is None else 1
-        keep = 0 if task.gamma is None else _BASIS_BYTES // (task.dimension * problem.operator.dtype.itemsize)
         run = problem.run or Lanczos(
-            problem.operator, problem.norm, problem.probe(task, options.rng), options, keep
+            problem.operator, problem.norm, problem.probe(task, options.rng), options
         )
         # The loser of a tie is known only to twice the tolerance.
         tolerance = self._slack / len(task.target.branches)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
 from quanteig._arguments import Request, generator, positive_integer, real_number
-from quanteig._compare.solvers import SOLVERS, Job
+from quanteig._compare.job import Job
+from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._compare.worker import Trial, run_all
 from quanteig._input.matrix_free import is_matrix_free

@@ -18,7 +18,8 @@ from typing import NamedTuple
 import cloudpickle
 from scipy.sparse import eye_array
 
-from quanteig._compare.solvers import SOLVERS, Answer, Job, OutOfTime, Setting, Unavailable
+from quanteig._compare.job import Answer, Job, OutOfTime, Setting, Unavailable
+from quanteig._compare.solvers import SOLVERS
 from quanteig._input.operator import DENSE_LIMIT
 from quanteig._solve import eigsh_min
 

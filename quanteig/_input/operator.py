@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.sparse import csr_array
 
 from quanteig._memory import require_memory
@@ -60,6 +61,8 @@ class Operator:
 
     def dot(self, left: Array, right: Array) -> float:
         """The real part of the inner product, which is all that Lanczos needs."""
+        if self.matrix is None:
+            return float(blas.ddot(left.view(float), right.view(float)))
         # BLAS would wake threads that then spin on the cores that the kernels need.
         return float(np.einsum("i,i", left.view(float), right.view(float)))
 

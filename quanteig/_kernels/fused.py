@@ -135,8 +135,8 @@ class FusedRecurrence:
         assert operator.matrix is not None
         self._operator, self._scale = operator, scale
         self._storage = storage = operator.storage = operator.storage or choose_storage(operator.matrix)
-        # A step on tiles costs less than writing and reading a vector, and a short basis saves nothing.
-        self.keep = keep if storage.layout != TILES and keep >= 40 else 0
+        # A step on tiles costs less than writing and reading a vector, so its basis is not kept.
+        self.keep = keep if storage.layout != TILES else 0
         self._length = operator.dimension * operator.dtype.itemsize // 8
         slices = -(-self._length // LANES)
         self._padded = (slices + 2) * LANES

@@ -18,13 +18,17 @@ _CHUNK_SECONDS = 0.05
 
 @dataclass
 class RunOptions:
-    """What a call shares between its Lanczos runs. ``spent`` counts first-pass steps."""
+    """What a call shares between its Lanczos runs. ``spent`` counts first-pass steps.
+
+    Where steps are dear, up to ``basis_bytes`` of the Lanczos vectors are kept, to save the second pass.
+    """
 
     rng: np.random.Generator
     maxiter: float = math.inf
     progress: bool = False
     threads: int | None = None
     spent: int = 0
+    basis_bytes: int = 0
 
 
 class Probe(NamedTuple):
@@ -61,6 +65,9 @@ class Lanczos:
         self.operator, self.probe, self.options = operator, probe, options
         self.scale = 1.0 if 1e-20 < size < 1e20 else math.ldexp(1.0, -math.frexp(size)[1])
         self.T = Tridiagonal(np.empty(0), np.empty(0))
+        room = options.basis_bytes // (operator.dimension * operator.dtype.itemsize)
+        # A short basis would not reach the state.
+        keep = keep or room * (room >= 32)
         self._size, self._keep, self._replayed = size, keep, False
         self._recurrence: Recurrence
         if operator.matrix is not None and operator.dimension > DENSE_LIMIT:

@@ -1,8 +1,9 @@
-"""The three-term recurrence in plain NumPy. It is the twin of the compiled kernel."""
+"""The three-term recurrence in plain BLAS calls. It is the twin of the compiled kernel."""
 
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import blas
 
 from quanteig._input.operator import Operator
 from quanteig._types import Array, Floats
@@ -46,11 +47,12 @@ class PlainRecurrence:
 
     def restart(self, start: Array) -> None:
         self._current, self._previous, self._beta = start, start, 0.0
-        self._sum, self._scratch = np.zeros_like(start), np.empty_like(start)
+        self._sum = np.zeros(len(start), start.dtype)
         self._basis = [start] if self.keep else []
 
-    def _axpy(self, factor: float, vector: Array, into: Array) -> None:
-        into += np.multiply(vector, factor, out=self._scratch)
+    @staticmethod
+    def _axpy(factor: float, vector: Array, into: Array) -> None:
+        blas.daxpy(vector.view(float), into.view(float), a=factor)
 
     def advance(self, count: int, coefficients: Floats | None = None) -> tuple[Floats, Floats]:
         operator, alphas, betas = self._operator, np.zeros(count), np.zeros(count)
@@ -69,7 +71,7 @@ class PlainRecurrence:
             if self._beta < BREAKDOWN:
                 return alphas[: k + 1], betas[: k + 1]
             betas[k] = self._beta
-            image *= 1 / self._beta
+            blas.dscal(1 / self._beta, image.view(float))
             self._previous, self._current = self._current, image
             if len(self._basis) < self.keep:
                 self._basis.append(image)

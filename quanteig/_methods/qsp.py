@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from quanteig._methods.plan import Method, Plan
-from quanteig._methods.walk_plan import EndPlan, TwoSidedPlan
+from quanteig._methods.walk_end import EndPlan
+from quanteig._methods.walk_two_sided import TwoSidedPlan
 from quanteig._task import Task
 
 # The short first stage of a sequential test misses this often.
