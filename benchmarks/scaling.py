@@ -84,7 +84,8 @@ def bandwidth(bench):
     for spec in specs if bench.full else ["laplacian:100,100"]:
         operator = Operator.of_matrix(gallery.build(spec))
         recurrence = FusedRecurrence(operator, 1.0, None)
-        recurrence.restart(np.full(operator.dimension, operator.dimension**-0.5))
+        start = operator.gaussian(np.random.default_rng(0))
+        recurrence.restart(start / np.linalg.norm(start))
         steps = max(4, int(0.2 / recurrence.step_cost))
         _, seconds = timed(partial(recurrence.advance, steps))
         layout, pointers, indices, values = operator.storage

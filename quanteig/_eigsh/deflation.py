@@ -9,7 +9,7 @@ from scipy.linalg import qr
 from quanteig._arguments import Request
 from quanteig._backends.dense import require_dense_memory
 from quanteig._eigsh.parts import probe_noise
-from quanteig._eigsh.transform import MetricOperator
+from quanteig._eigsh.transform import MetricOperator, Transform
 from quanteig._input.operator import Operator
 from quanteig._input.problem import Problem, read_problem
 from quanteig._krylov.inverter import Inverter
@@ -47,20 +47,33 @@ class Projected:
 class ProjectedInverse:
     """For Lanczos on a transformed operator, whose norm can fall by many orders at each deflation."""
 
-    def __init__(self, operator: Operator, keep: int, request: Request, options: RunOptions) -> None:
-        self._operator, self._keep, self._request, self._options = operator, keep, request, options
+    def __init__(self, transform: Transform, request: Request, options: RunOptions) -> None:
+        self._transform, self._request, self._options = transform, request, options
+
+    def _norm_noise(self, vector: Array) -> float:
+        """An ill-conditioned inner product loses digits on the smooth vectors that the solves favour."""
+        operator = self._transform.operator
+        if not isinstance(operator, MetricOperator):
+            return 0.0
+        for _ in range(2):
+            vector = self._transform.core(vector)
+            vector /= np.abs(vector).max() or 1.0
+            operator.purge(vector)
+        norms = [operator.norm(factor * vector) / factor for factor in (1, 3, 5, 7)]
+        return 2 * float(np.ptp(norms)) / (max(norms) or 1.0)
 
     def problem(self) -> Problem | None:
-        operator, rng = self._operator, self._options.rng
+        operator, rng = self._transform.operator, self._options.rng
         trial = operator.gaussian(rng)
         if operator.locked and operator.norm(trial) * 1e-7 > operator.purge(trial):
             return None
         size, asymmetry = probe_noise(operator, rng)
+        asymmetry = max(asymmetry, self._norm_noise(trial))
         operator.noise = min(2 * asymmetry, 0.01) if asymmetry > 4e-15 else 0.0
         operator.inexact = True
         problem = Problem(operator, (-size, size), "lanczos", None, Inverter(operator, None, may_probe=False))
         # Solves are dear and loose bounds are nearly free, so the margin is wide.
-        return problem.with_run(size, self._request, self._options, self._keep).enclosed(1.0)
+        return problem.with_run(size, self._request, self._options, self._transform.keep).enclosed(1.0)
 
     def lift(self, state: Array) -> Array:
         return state.copy()

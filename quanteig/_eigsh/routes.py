@@ -107,7 +107,7 @@ def _on_a_transform(call: Call, searcher: Searcher, pairs: Pairs) -> None:
             transform = unshifted(A, M, call.Minv, call.which, dtype, options)
     lanczos = None
     if isinstance(searcher.backend, Krylov) and transform.operator.dimension > DENSE_LIMIT:
-        lanczos = ProjectedInverse(transform.operator, transform.keep, searcher.request, options)
+        lanczos = ProjectedInverse(transform, searcher.request, options)
     _collect(call, searcher, transform, lanczos, pairs)
 
 
