@@ -127,7 +127,8 @@ def test_a_pure_state_from_a_wide_cluster_is_not_dear(eps):
 
 
 @pytest.mark.parametrize("case", ["random", "complex random"])
-def test_a_kept_basis_gives_the_second_passs_vector(case):
+def test_a_kept_basis_gives_the_vector_of_a_second_pass(case, monkeypatch):
+    monkeypatch.setattr("quanteig._kernels.fused._DEAR_STEP", 0)
     operator, rng = Operator.of_matrix(CASES[case][0]()), np.random.default_rng(0)
     start, coefficients = operator.gaussian(rng), rng.standard_normal(45)
     start /= np.linalg.norm(start)

@@ -28,6 +28,7 @@ from quanteig._types import Array, Floats
 _LINE = 8
 _SWEEP, _FINISHED, _CLAIMS = 0, _LINE, 2 * _LINE
 _STOP = 1 << 60
+_DEAR_STEP = 3e-4
 _DOUBLES = array(types.float64, True)
 
 
@@ -135,8 +136,6 @@ class FusedRecurrence:
         assert operator.matrix is not None
         self._operator, self._scale = operator, scale
         self._storage = storage = operator.storage = operator.storage or choose_storage(operator.matrix)
-        # A step on tiles costs less than writing and reading a vector, so its basis is not kept.
-        self.keep = keep if storage.layout != TILES else 0
         self._length = operator.dimension * operator.dtype.itemsize // 8
         slices = -(-self._length // LANES)
         self._padded = (slices + 2) * LANES
@@ -153,6 +152,8 @@ class FusedRecurrence:
             rows = np.minimum(np.arange(slices + 1) * (LANES // storage.layout), operator.dimension)
             work = (0.7 * storage.pointers[rows] + 3 * rows) * storage.layout
         self.step_cost = 1e-9 * float(work[-1]) / 2 + 2e-7
+        # A step on tiles, or a short one, costs less than the page faults of storing its vector.
+        self.keep = keep if storage.layout != TILES and self.step_cost >= _DEAR_STEP else 0
         blocks = 1 << int(math.log2(min(max(work[-1] / 8000, 1), 32)))
         self._edges = np.searchsorted(work, np.linspace(0, work[-1], blocks + 1)).astype(np.int64)
         self._threads = min(threads or default_threads(), blocks)
