@@ -309,3 +309,11 @@ def test_single_precision_factors(n):
 def test_the_highest_finite_modes_with_a_singular_mass(n):
     A, M = tridiagonal(n), sp.diags_array(1.0 * (np.arange(n) % 10 == 0)).tocsr()
     check(A, 1 / scipy.linalg.eigvalsh(M.toarray(), A.toarray())[-n // 10 :][:3], M, sigma=-1, which="SA")
+
+
+def test_ghost_copies_do_not_spoil_a_vector():
+    # On a tiny matrix, Lanczos passes N steps many times over.
+    for seed in range(150):
+        A = with_spectrum(np.random.default_rng(seed).uniform(-1, 1, 5), seed)
+        w, v = eigsh(A, 1, which="SA", backend="krylov", rng=seed)
+        assert np.linalg.norm(A @ v - w * v) <= 3e-14

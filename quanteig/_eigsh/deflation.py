@@ -4,13 +4,12 @@ from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import qr, solve_triangular
 
 from quanteig._arguments import Request
 from quanteig._backends.dense import require_dense_memory
 from quanteig._eigsh.parts import probe_noise
 from quanteig._eigsh.transform import MetricOperator, Transform
-from quanteig._input.operator import Operator
 from quanteig._input.problem import Problem, read_problem
 from quanteig._krylov.inverter import Inverter
 from quanteig._krylov.lanczos import RunOptions
@@ -79,33 +78,47 @@ class ProjectedInverse:
         return state.copy()
 
 
+def _orthonormal_basis(operator: MetricOperator) -> tuple[Array, Array]:
+    """Columns Z with Zᴴ B Z = I that span what the inner product B can see, and B Z."""
+    scaling = operator.scaling[:, None]
+    B = np.array([operator.dual(unit) for unit in np.eye(operator.dimension, dtype=operator.dtype)]).T
+    sizes, axes = np.linalg.eigh(scaling * B * scaling.T)
+    kept = sizes > 1e-13 * sizes[-1]
+    if not kept.all():
+        basis = scaling * axes[:, kept] / np.sqrt(sizes[kept])
+        return basis, B @ basis
+    # Cholesky's factor gives B Z without a product, and so with less rounding.
+    factor = np.linalg.cholesky(B)
+    return solve_triangular(factor, np.eye(len(B)), lower=True).conj().T, factor
+
+
 class Compressed:
     """A dense matrix on an orthonormal basis of the complement. ``shared`` diagonalises it only once."""
 
-    def __init__(self, operator: Operator, shared: bool, request: Request, options: RunOptions) -> None:
+    def __init__(self, transform: Transform, shared: bool, request: Request, options: RunOptions) -> None:
+        operator, self._offset = transform.operator, np.nan_to_num(transform.offset)
         require_dense_memory(operator.dimension, 2 * operator.dtype.itemsize)
         self._operator, self._shared, self._request, self._options = operator, shared, request, options
-        self._whole = self._basis = self._dual = np.eye(operator.dimension, dtype=operator.dtype)
+        self._whole = self._whole_dual = self._basis = np.eye(operator.dimension, dtype=operator.dtype)
         if isinstance(operator, MetricOperator):
-            scaled = self._whole * operator.scaling
-            sizes, axes = np.linalg.eigh(scaled @ np.array([operator.dual(row) for row in scaled]).T)
-            kept = sizes > 1e-13 * sizes[-1]
-            self._whole = scaled @ (axes[:, kept] / np.sqrt(sizes[kept]))
+            self._whole, self._whole_dual = _orthonormal_basis(operator)
         self._current: Problem | None = None
 
     def _compress(self) -> Problem | None:
-        operator, basis = self._operator, self._whole
+        operator, basis, duals = self._operator, self._whole, self._whole_dual
         if operator.locked:
-            found = basis.conj().T @ np.array([dual for _, dual in operator.locked]).T
-            basis = basis @ qr(found)[0][:, len(operator.locked) :]
+            found = duals.conj().T @ np.array([vector for vector, _ in operator.locked]).T
+            complement = qr(found)[0][:, len(operator.locked) :]
+            basis, duals = basis @ complement, duals @ complement
         if basis.shape[1] == 0:
             return None
         self._basis, columns = basis, np.ascontiguousarray(basis.T)
         if operator.matrix is not None and not operator.locked:
             matrix = operator.toarray()
         else:
-            duals = np.array([operator.dual(column) for column in columns])
-            matrix = duals.conj() @ np.array([operator.apply(column) for column in columns]).T
+            # A mode's multiple of the identity is added back exactly, clear of the basis's rounding.
+            images = np.array([operator.apply(column) for column in columns]) - self._offset * columns
+            matrix = duals.conj().T @ images.T + self._offset * np.eye(len(columns))
         problem = read_problem(matrix / 2 + matrix.conj().T / 2, self._request, None, self._options)
         return (
             replace(problem, spectrum=np.linalg.eigh(problem.operator.toarray())) if self._shared else problem

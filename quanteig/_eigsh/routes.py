@@ -50,7 +50,7 @@ def _collect(
 ) -> None:
     operator = transform.operator
     remainder = lanczos or Compressed(
-        operator, isinstance(searcher.backend, Dense), searcher.request, searcher.options
+        transform, isinstance(searcher.backend, Dense), searcher.request, searcher.options
     )
     unit = math.sqrt(operator.size) if isinstance(operator, MetricOperator) else None
     for vector in searcher.vectors(transform, remainder, call.k):

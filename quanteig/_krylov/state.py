@@ -4,7 +4,7 @@ A unit vector with residual r has weight at most (r/D)² further than D from its
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,7 +75,8 @@ def certified_vector(view: View, operator: Operator, goal: StateGoal) -> Array:
     for safety in (0.9, 0.1, 0.01):
         coefficients = _coefficients(view, goal, safety)
         vector = view.run.combine(coefficients)
-        vector /= operator.purge(vector)
+        length = operator.purge(vector)
+        vector /= length
         image = operator.apply(vector)
         image /= goal.norm
         quotient = operator.dot(vector, image)
@@ -83,8 +84,13 @@ def certified_vector(view: View, operator: Operator, goal: StateGoal) -> Array:
         residual = operator.purge(image) * goal.norm
         # No method gets below the rounding of its own products.
         floor = goal.norm * max(_ROUNDING, operator.noise) * (64 + 8 * math.sqrt(len(coefficients)))
-        if residual <= max(goal.residual(quotient * goal.norm), floor):
+        needed = goal.residual(quotient * goal.norm)
+        # Ghost copies that cancel each other leave a short vector, and so magnified rounding.
+        cancelled = length < 0.5 and safety == 0.9
+        if residual <= needed or (residual <= floor and not cancelled):
             return operator.plain_unit(vector)
+        # A run that starts from this vector has converged before any ghost appears.
+        view = replace(view, run=view.run.sibling(view.run.probe._replace(vector=vector)))
     if operator.inexact and residual <= 1e-5 * goal.norm:
         return operator.plain_unit(vector)
     raise NoConvergence(
