@@ -281,6 +281,13 @@ class DensityMatrix(NDArrayOperatorsMixin):
             )
 
 
+def mixture_of(columns: Array) -> DensityMatrix:
+    """The state proportional to Σ |c⟩⟨c| over columns that need not be orthogonal."""
+    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    kept = sizes > 1e-8 * sizes[0]
+    return DensityMatrix(sizes[kept] ** 2, vectors[:, kept])
+
+
 def _is_operator(x: object) -> bool:
     return issparse(x) or isinstance(x, LinearOperator)
 

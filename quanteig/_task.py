@@ -12,6 +12,11 @@ from quanteig._types import Floats, Interval
 PROBE_SHARE = 0.25
 
 
+def qubits_for(count: int) -> int:
+    """The size of a register that indexes ``count`` things."""
+    return max(1, (count - 1).bit_length())
+
+
 class Branch(NamedTuple):
     """A ray of the real line along which the search moves."""
 
@@ -120,7 +125,7 @@ class Task:
 
     @property
     def system_qubits(self) -> int:
-        return max(1, (self.dimension - 1).bit_length())
+        return qubits_for(self.dimension)
 
     @property
     def partner_qubits(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from quanteig._arguments import positive_integer
 from quanteig._backends.base import Backend
 from quanteig._backends.emulator import Emulator, check_promise
-from quanteig._density import DensityMatrix
+from quanteig._density import DensityMatrix, mixture_of
 from quanteig._input.problem import Problem
 from quanteig._krylov.lanczos import Lanczos, RunOptions
 from quanteig._krylov.locate import Locator, Sighted
@@ -20,7 +20,7 @@ from quanteig._progress import progress_bar
 from quanteig._search import empty_window
 from quanteig._task import Task
 
-# The rest of the spectrum never changes a decision, so a short Gauss rule stands for it.
+# No guarantee depends on the rest of the spectrum, so a short Gauss rule stands for it.
 _BULK_NODES = 24
 
 
@@ -78,9 +78,7 @@ class KrylovDevice(Emulator):
                 vectors.append(certified_vector(other, problem.operator, goal))
         if len(vectors) == 1:
             return DensityMatrix(np.ones(1), vectors[0][:, None])
-        basis, sizes, _ = np.linalg.svd(np.column_stack(vectors), full_matrices=False)
-        kept = sizes > 1e-8 * sizes[0]
-        return DensityMatrix(sizes[kept] ** 2, basis[:, kept])
+        return mixture_of(np.column_stack(vectors))
 
 
 @dataclass(frozen=True, kw_only=True)

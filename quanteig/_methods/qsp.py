@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from quanteig._methods.plan import Method, Plan
 from quanteig._methods.walk_end import EndPlan
 from quanteig._methods.walk_two_sided import TwoSidedPlan
-from quanteig._task import Task
+from quanteig._task import Task, qubits_for
 
 # The short first stage of a sequential test misses this often.
 _FIRST_MISS = 0.25
@@ -32,6 +32,6 @@ class QSP(Method):
         work = task.system_qubits + 1
         # Terms that sum to less than eps leave nothing to select, and the rows serve as well.
         if task.pauli is not None and (combined := replace(task, walk=task.pauli[0])).alpha >= task.eps:
-            work, task = max(1, (task.pauli[1] - 1).bit_length()), combined
+            work, task = qubits_for(task.pauli[1]), combined
         sequential = task.weight <= 2**-15 if self.sequential is None else self.sequential
         return kind(task, _FIRST_MISS if sequential else None, work)

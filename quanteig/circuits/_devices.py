@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quanteig._density import DensityMatrix
+from quanteig._density import DensityMatrix, mixture_of
 from quanteig._input.problem import Problem
 from quanteig._methods.amplification import Grover
 from quanteig._methods.fixed_point import FixedPoint
@@ -94,6 +94,4 @@ class CircuitDevice:
         columns = columns[: self._task.dimension]
         if self._real:
             columns = np.hstack([columns.real, columns.imag])
-        vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-        kept = sizes > 1e-8 * sizes[0]
-        return DensityMatrix(sizes[kept] ** 2, vectors[:, kept])
+        return mixture_of(columns)

@@ -16,8 +16,8 @@ from quanteig._arguments import generator, positive_integer, real_number
 from quanteig._input.matrix import read_matrix
 from quanteig._input.matrix_free import is_matrix_free, wrap_operator
 from quanteig._memory import require_memory
+from quanteig._task import qubits_for
 from quanteig._types import Array
-from quanteig.circuits._start import qubits_for
 
 
 def dense_hermitian(A: Any) -> Array:

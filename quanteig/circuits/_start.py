@@ -5,11 +5,8 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import UniformSuperpositionGate, UnitaryGate
 
 from quanteig._arguments import positive_integer
+from quanteig._task import qubits_for
 from quanteig._types import Array
-
-
-def qubits_for(dimension: int) -> int:
-    return max(1, (dimension - 1).bit_length())
 
 
 def entangled_start(dimension: int) -> QuantumCircuit:

@@ -11,8 +11,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import DiagonalGate
 
 from quanteig._input.pauli import PauliSum
+from quanteig._task import qubits_for
 from quanteig._types import Array, Interval
-from quanteig.circuits._start import qubits_for
 
 
 def _load_rows(circuit: QuantumCircuit, rows: Array, controls: Sequence[int], targets: Sequence[int]) -> None:
