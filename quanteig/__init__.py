@@ -12,8 +12,8 @@ from quanteig._density import DensityMatrix
 from quanteig._eigsh.front import eigsh
 from quanteig._errors import NoConvergence, SearchFailure
 from quanteig._estimate import estimate_resources
-from quanteig._methods.qpe import QPE
-from quanteig._methods.qsp import QSP
+from quanteig._methods.qpe.method import QPE
+from quanteig._methods.qsp.method import QSP
 from quanteig._result import EigenResult, Resources, Step
 from quanteig._solve import eigsh_min
 

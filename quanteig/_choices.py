@@ -8,8 +8,8 @@ from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
 from quanteig._input.operator import DENSE_LIMIT
 from quanteig._methods.plan import Method
-from quanteig._methods.qpe import QPE
-from quanteig._methods.qsp import QSP
+from quanteig._methods.qpe.method import QPE
+from quanteig._methods.qsp.method import QSP
 
 _METHODS: dict[str, Method] = {"qpe": QPE(), "qsp": QSP()}
 _BACKENDS: dict[str, Backend | None] = {"auto": None, "dense": Dense(), "krylov": Krylov(), "aer": Aer()}

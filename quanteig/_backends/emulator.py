@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from quanteig._methods.phase_law import sample_outcomes
 from quanteig._methods.plan import Amplifier, Filter
+from quanteig._methods.qpe.phase_law import sample_outcomes
 from quanteig._types import Array, Floats
 
 

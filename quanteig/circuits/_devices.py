@@ -7,11 +7,11 @@ from qiskit import QuantumCircuit
 
 from quanteig._density import DensityMatrix, mixture_of
 from quanteig._input.problem import Problem
-from quanteig._methods.amplification import Grover
-from quanteig._methods.fixed_point import FixedPoint
-from quanteig._methods.median_filter import MedianFilter, Readout
 from quanteig._methods.plan import Amplifier, Filter
-from quanteig._methods.walk_filter import WalkFilter
+from quanteig._methods.qpe.amplification import Grover
+from quanteig._methods.qpe.median_filter import MedianFilter, Readout
+from quanteig._methods.qsp.fixed_point import FixedPoint
+from quanteig._methods.qsp.walk_filter import WalkFilter
 from quanteig._task import Task
 from quanteig._types import Array, Interval
 from quanteig.circuits._amplitude import (

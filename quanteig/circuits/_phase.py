@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import QFTGate
 
 from quanteig._arguments import positive_integer, real_number, unit_vector
-from quanteig._methods.median_filter import MedianFilter, Readout
+from quanteig._methods.qpe.median_filter import MedianFilter, Readout
 from quanteig._types import Array, Interval
 from quanteig.circuits._arithmetic import median, ranges_comparator
 from quanteig.circuits._evolution import Evolution, checked_steps, dense_hermitian

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from quanteig._arguments import unit_vector
 from quanteig._input.matrix import gershgorin, is_pauli_sum
 from quanteig._input.pauli import PauliSum
-from quanteig._methods.walk_filter import WalkFilter
+from quanteig._methods.qsp.walk_filter import WalkFilter
 from quanteig._types import Floats
 from quanteig.circuits._block import Block
 from quanteig.circuits._evolution import dense_hermitian

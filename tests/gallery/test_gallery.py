@@ -1,12 +1,12 @@
 import tracemalloc
 from functools import reduce
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from spectra import DATA
 
 from quanteig import gallery
 
@@ -132,7 +132,7 @@ def test_composite_string():
 
 
 def test_h2_matches_the_paper():
-    lengths, energies = np.loadtxt(Path(__file__).parent / "data/h2_exact.csv", delimiter=",", skiprows=1).T
+    lengths, energies = np.loadtxt(DATA / "h2_exact.csv", delimiter=",", skiprows=1).T
     assert_allclose([spectrum(gallery.h2(r))[0] for r in lengths], energies, rtol=0, atol=1e-6)
 
 

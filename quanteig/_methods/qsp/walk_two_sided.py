@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-from quanteig._methods.fixed_point import FixedPointTest
 from quanteig._methods.plan import Cut, Experiment
-from quanteig._methods.walk_filter import WalkFilter
-from quanteig._methods.walk_plan import SHRINK, WalkPlan, steps_to
+from quanteig._methods.qsp.fixed_point import FixedPointTest
+from quanteig._methods.qsp.walk_filter import WalkFilter
+from quanteig._methods.qsp.walk_plan import SHRINK, WalkPlan, steps_to
 from quanteig._result import Resources
 from quanteig._task import Branch
 from quanteig._types import Interval

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from quanteig._methods.plan import Method, Plan
-from quanteig._methods.walk_end import EndPlan
-from quanteig._methods.walk_two_sided import TwoSidedPlan
+from quanteig._methods.qsp.walk_end import EndPlan
+from quanteig._methods.qsp.walk_two_sided import TwoSidedPlan
 from quanteig._task import Task, qubits_for
 
 # The short first stage of a sequential test misses this often.

@@ -7,9 +7,9 @@ from spectra import keeps_promises, with_spectrum
 
 from quanteig import eigsh_min, gallery
 from quanteig._arguments import Request
-from quanteig._methods.estimation import CanonicalTest
-from quanteig._methods.median_filter import Readout
-from quanteig._methods.paper import paper_plan
+from quanteig._methods.qpe.estimation import CanonicalTest
+from quanteig._methods.qpe.median_filter import Readout
+from quanteig._methods.qpe.paper import paper_plan
 from quanteig._search import search
 
 EPS = 2.0**-6

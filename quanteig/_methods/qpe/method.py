@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from quanteig._arguments import positive_integer
-from quanteig._methods.bisection import BisectionPlan
-from quanteig._methods.narrow import NarrowPlanner
-from quanteig._methods.paper import paper_plan
 from quanteig._methods.plan import Method
+from quanteig._methods.qpe.bisection import BisectionPlan
+from quanteig._methods.qpe.narrow import NarrowPlanner
+from quanteig._methods.qpe.paper import paper_plan
 from quanteig._task import Task
 
 

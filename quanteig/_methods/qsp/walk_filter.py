@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quanteig._methods import chebyshev
-from quanteig._methods.fixed_point import FixedPointTest
+from quanteig._methods.qsp import chebyshev
+from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._types import Floats, Interval
 
 # Phase factors are well conditioned only for a polynomial that stays below 1.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from scipy.special import betaincinv
 
-from quanteig._methods.amplification import GrowingSchedule
-from quanteig._methods.bisection import BisectionPlan, StateStage, halvings_to
-from quanteig._methods.estimation import CanonicalTest
-from quanteig._methods.iterative import IterativeTest, angle
-from quanteig._methods.median_filter import Readout
-from quanteig._methods.phase_law import majority, runs_for_majority, worst_tail
+from quanteig._methods.qpe.amplification import GrowingSchedule
+from quanteig._methods.qpe.bisection import BisectionPlan, StateStage, halvings_to
+from quanteig._methods.qpe.estimation import CanonicalTest
+from quanteig._methods.qpe.iterative import IterativeTest, angle
+from quanteig._methods.qpe.median_filter import Readout
+from quanteig._methods.qpe.phase_law import majority, runs_for_majority, worst_tail
 from quanteig._task import Task
 
 # Unwanted eigenvalues may raise the flag this often, relative to the wanted one. A higher

@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from quanteig._methods.amplification import GrowingSchedule
-from quanteig._methods.bisection import BisectionPlan, StateStage, halvings_to
-from quanteig._methods.estimation import CanonicalTest
-from quanteig._methods.median_filter import Readout
-from quanteig._methods.phase_law import runs_for_majority
+from quanteig._methods.qpe.amplification import GrowingSchedule
+from quanteig._methods.qpe.bisection import BisectionPlan, StateStage, halvings_to
+from quanteig._methods.qpe.estimation import CanonicalTest
+from quanteig._methods.qpe.median_filter import Readout
+from quanteig._methods.qpe.phase_law import runs_for_majority
 from quanteig._task import Task
 
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 from spectra import DATA
 
-from quanteig._methods.amplification import Grover, GrowingSchedule
-from quanteig._methods.median_filter import MedianFilter, Readout
-from quanteig._methods.phase_law import (
+from quanteig._methods.qpe.amplification import Grover, GrowingSchedule
+from quanteig._methods.qpe.median_filter import MedianFilter, Readout
+from quanteig._methods.qpe.phase_law import (
     median_in_range,
     outcome_probabilities,
     runs_for_majority,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quanteig._methods.phase_law import runs_for_majority
 from quanteig._methods.plan import Device, Filter, Measurement
+from quanteig._methods.qpe.phase_law import runs_for_majority
 
 # The least k for which the paper's lemma separates the two flag probabilities.
 _K = 537

@@ -14,8 +14,8 @@ from functools import cache
 import numpy as np
 from scipy.special import betaincinv
 
-from quanteig._methods.amplification import Grover
 from quanteig._methods.plan import Device, Filter, Measurement
+from quanteig._methods.qpe.amplification import Grover
 from quanteig._types import Array, Floats, Interval
 
 _QUADRANT = math.pi / 2

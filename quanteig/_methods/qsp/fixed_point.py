@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from quanteig._methods import chebyshev
 from quanteig._methods.plan import Device, Filter, Measurement
+from quanteig._methods.qsp import chebyshev
 
 
 @dataclass(frozen=True)

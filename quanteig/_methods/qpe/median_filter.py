@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quanteig._methods.phase_law import median_in_range
+from quanteig._methods.qpe.phase_law import median_in_range
 from quanteig._types import Floats, Interval
 
 

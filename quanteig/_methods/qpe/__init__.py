@@ -1,0 +1,1 @@
+"""The method "qpe": bisection by phase estimation and amplitude estimation."""

@@ -1,0 +1,1 @@
+"""The method "qsp": polynomial filters on the quantum walk, with fixed-point amplification."""
