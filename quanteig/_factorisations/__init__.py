@@ -1,0 +1,6 @@
+"""Factorisations of A − shift·M, for shift-invert Lanczos."""
+
+from quanteig._factorisations.factoriser import Factoriser
+from quanteig._factorisations.interface import DoesNotFit, Factors
+
+__all__ = ["DoesNotFit", "Factoriser", "Factors"]
