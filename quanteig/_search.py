@@ -4,19 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quanteig._density import DensityMatrix
 from quanteig._errors import SearchFailure
-from quanteig._methods.plan import Device, Experiment, Plan
+from quanteig._methods.plan import Amplifier, Device, Experiment, Filter, Plan
 from quanteig._progress import progress_bar
 from quanteig._result import Step
 from quanteig._task import Branch, Task
 
 
+class Prepared(NamedTuple):
+    """The circuit whose flag was seen raised. The device's system register then holds the state."""
+
+    filter: Filter
+    amplifier: Amplifier
+
+
 class Outcome(NamedTuple):
     value: float
-    rho: DensityMatrix | None
     steps: tuple[Step, ...]
     queries: int
+    prepared: Prepared | None
 
 
 def search(task: Task, plan: Plan, device: Device, rng: np.random.Generator, progress: bool) -> Outcome:
@@ -47,7 +53,7 @@ def search(task: Task, plan: Plan, device: Device, rng: np.random.Generator, pro
 
     queries = sum(step.queries for step in steps)
     if task.gamma is None:
-        return Outcome(value_on(branch), None, tuple(steps), queries)
+        return Outcome(value_on(branch), tuple(steps), queries, None)
 
     # An eigenvalue too faint to prepare may have won the side, and then the promised one is opposite.
     for side in target.branches if task.weak_side and steps[-1].decision else [branch]:
@@ -55,7 +61,7 @@ def search(task: Task, plan: Plan, device: Device, rng: np.random.Generator, pro
         amplifier, uses = schedule.prepare(device, window, rng)
         queries += uses * window.queries
         if amplifier is not None:
-            return Outcome(value_on(side), device.state(window, amplifier), tuple(steps), queries)
+            return Outcome(value_on(side), tuple(steps), queries, Prepared(window, amplifier))
     raise empty_window(task, value_on(branch))
 
 

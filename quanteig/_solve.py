@@ -100,11 +100,13 @@ def solve(
     """One search on a checked problem."""
     task = problem.task(request)
     plan = backend._plan(method, problem, task)
-    outcome = search(task, plan, backend._open(problem, task, plan, options), options.rng, options.progress)
+    device = backend._open(problem, task, plan, options)
+    outcome = search(task, plan, device, options.rng, options.progress)
+    rho = None if outcome.prepared is None else device.state(*outcome.prepared)
     backend._review(problem, task, outcome.value)
     return EigenResult(
         eigenvalue=float(outcome.value),
-        rho=outcome.rho,
+        rho=rho,
         eps=task.eps,
         dimension=task.dimension,
         bounds=task.bounds,

@@ -1,12 +1,18 @@
 """The interface of a back end."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
+from quanteig._density import DensityMatrix
 from quanteig._input.problem import Problem
 from quanteig._krylov.lanczos import RunOptions
-from quanteig._methods.plan import Device, Method, Plan
+from quanteig._methods.plan import Amplifier, Device, Filter, Method, Plan
 from quanteig._task import Task
+
+
+class StateDevice(Device, Protocol):
+    def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
+        """The system register, after the amplified flag was seen raised."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,7 @@ class Backend:
     def _plan(self, method: Method, problem: Problem, task: Task) -> Plan:
         return method._plan(task)
 
-    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> Device:
+    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> StateDevice:
         raise NotImplementedError
 
     def _review(self, problem: Problem, task: Task, value: float) -> None:

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from quanteig._backends.base import Backend
+from quanteig._backends.base import Backend, StateDevice
 from quanteig._backends.emulator import check_promise
 from quanteig._input.problem import Problem
 from quanteig._krylov.lanczos import RunOptions
 from quanteig._memory import format_bytes, total_memory
-from quanteig._methods.plan import Device, Method, Plan
+from quanteig._methods.plan import Method, Plan
 from quanteig._result import Resources
 from quanteig._task import Task
 
@@ -87,7 +87,7 @@ class Aer(Backend):
             if (gap := abs(mean - value / problem.norm) - task.eps / problem.norm) > 0:
                 check_promise(task.overlap, variance / (variance + gap**2))
 
-    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> Device:
+    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> StateDevice:
         from quanteig.circuits._devices import CircuitDevice
         from quanteig.circuits._sampling import AerRunner
 
@@ -125,7 +125,7 @@ class Sampler(Aer):
             )
         return super()._plan(method, problem, task)
 
-    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> Device:
+    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> StateDevice:
         from quanteig.circuits._devices import CircuitDevice
         from quanteig.circuits._sampling import SamplerRunner
 

@@ -5,10 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from quanteig._density import DensityMatrix
 from quanteig._result import Resources
 from quanteig._task import Branch, Task
-from quanteig._types import Array, Floats, Interval
+from quanteig._types import Floats, Interval
 
 
 class Filter(Protocol):
@@ -39,14 +38,11 @@ class Amplifier(Protocol):
 class Device(Protocol):
     """A back end that has been given a matrix. Only measured outcomes come out of it."""
 
-    def estimate(self, filter: Filter, steps: int, shots: int) -> Array:
-        """Outcomes of canonical amplitude estimation, each in ``range(steps)``."""
+    def estimate(self, filter: Filter, steps: int, shots: int) -> float:
+        """The median of min(x, steps − x) over an odd number of outcomes x of amplitude estimation."""
 
     def amplify(self, filter: Filter, amplifier: Amplifier, shots: int) -> int:
         """The number of shots in which the amplified flag was raised."""
-
-    def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
-        """The system register, after the amplified flag was seen raised."""
 
 
 class Measurement(NamedTuple):

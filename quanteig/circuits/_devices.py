@@ -13,7 +13,7 @@ from quanteig._methods.qpe.median_filter import MedianFilter, Readout
 from quanteig._methods.qsp.fixed_point import FixedPoint
 from quanteig._methods.qsp.walk_filter import WalkFilter
 from quanteig._task import Task
-from quanteig._types import Array, Interval
+from quanteig._types import Interval
 from quanteig.circuits._amplitude import (
     amplitude_amplification,
     amplitude_estimation,
@@ -68,11 +68,12 @@ class CircuitDevice:
         assert isinstance(amplifier, Grover)
         return amplitude_amplification(preparation, amplifier.iterations)
 
-    def estimate(self, filter: Filter, steps: int, shots: int) -> Array:
+    def estimate(self, filter: Filter, steps: int, shots: int) -> float:
         counts = self._runner.counts(
             amplitude_estimation(self.preparation(filter), steps.bit_length() - 1), shots
         )
-        return np.repeat(list(counts), list(counts.values()))
+        outcomes = np.repeat(list(counts), list(counts.values()))
+        return float(np.median(np.minimum(outcomes, steps - outcomes)))
 
     def amplify(self, filter: Filter, amplifier: Amplifier, shots: int) -> int:
         preparation = self.preparation(filter)

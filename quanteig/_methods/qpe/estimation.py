@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from quanteig._methods.plan import Device, Filter, Measurement
 from quanteig._methods.qpe.phase_law import runs_for_majority
 
@@ -41,6 +39,5 @@ class CanonicalTest:
         return self.repeats * self.deepest
 
     def run(self, device: Device, filter: Filter) -> Measurement:
-        outcomes = device.estimate(filter, self.steps, self.repeats)
-        median = np.sort(np.minimum(outcomes, float(self.steps) - outcomes))[self.repeats // 2]
+        median = device.estimate(filter, self.steps, self.repeats)
         return Measurement(math.sin(math.pi * median / self.steps) ** 2, self.cutoff, self.most_uses)

@@ -101,7 +101,7 @@ def test_the_value_is_made_from_measured_outcomes_alone():
 
         def estimate(self, filter, steps, shots):
             self.calls += 1
-            return np.full(shots, steps // 2 * (self.calls % 2))
+            return steps // 2 * (self.calls % 2)
 
     task = task_for(8, EPS, bounds=(EPS, 1 - EPS))
     outcome = search(task, paper_plan(task), Scripted(), np.random.default_rng(0), False)
