@@ -4,7 +4,18 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import accuracy, aer, crossover, drop_in, head_to_head, paper, queries, scaling, speed
+from benchmarks import (
+    accuracy,
+    aer,
+    crossover,
+    drop_in,
+    everyday,
+    head_to_head,
+    paper,
+    queries,
+    scaling,
+    speed,
+)
 from benchmarks.report import Bench, machine
 
 SECTIONS = {
@@ -18,6 +29,11 @@ SECTIONS = {
     "inverted": speed.inverted,
     "extremes": speed.extremes,
     "drop-in": drop_in.speed,
+    "everyday": everyday.everyday,
+    "small-calls": everyday.small_calls,
+    "cold-start": everyday.cold_start,
+    "growth-in-k": everyday.growth_in_k,
+    "eigsh-memory": everyday.memory,
     "disagreements": drop_in.disagreements,
     "queries": queries.all_tables,
     "aer-walk": aer.walk,
@@ -25,6 +41,16 @@ SECTIONS = {
     "aer": aer.speed,
     "aer-reach": aer.reach,
 }
+
+
+class Draft(Bench):
+    """A run of only some calls. Whatever its sizes, it must not replace the whole tables in docs/."""
+
+    def publish(self, name, text):
+        Bench(False, self.matrices).publish(name, text)
+
+    def save(self, figure, name):
+        Bench(False, self.matrices).save(figure, name)
 
 
 def main():
@@ -39,7 +65,7 @@ def main():
         parser.error(f"unknown section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
     if arguments.matrices is not None and not arguments.matrices.is_dir():
         parser.error(f"{arguments.matrices} is not a folder")
-    bench = Bench(arguments.full, arguments.matrices)
+    bench = (Draft if everyday.selection() else Bench)(arguments.full, arguments.matrices)
     bench.publish("machine", machine())
     for name in arguments.sections or SECTIONS:
         SECTIONS[name](bench)
