@@ -1,16 +1,20 @@
 """An optional progress bar."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+Report = Callable[[float], None]
+
+_SILENT: AbstractContextManager[Report] = nullcontext(lambda fraction: None)
+
+
+def progress_bar(label: str, enabled: bool, delay: float = 0.0) -> AbstractContextManager[Report]:
+    """Yield a function that takes the fraction of the work that is done. The bar shows after ``delay``."""
+    return _bar(label, delay) if enabled else _SILENT
 
 
 @contextmanager
-def progress_bar(label: str, enabled: bool, delay: float = 0.0) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the fraction of the work that is done. The bar shows after ``delay``."""
-    if not enabled:
-        yield lambda fraction: None
-        return
-
+def _bar(label: str, delay: float) -> Iterator[Report]:
     from tqdm import tqdm
 
     layout = "{desc:<8} {percentage:3.0f}%|{bar}| {elapsed}"

@@ -1,5 +1,6 @@
 """What is asked for, stated without the matrix: all that a method needs to make a plan."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -73,17 +74,19 @@ class Target:
 
     def window(self, depth: float) -> tuple[Interval, ...]:
         """All points of lesser depth, as disjoint ascending intervals."""
+        origin = self.branches[0].origin
+        if self.which == "SA":
+            return ((-math.inf, origin + depth),)
+        if self.which == "LA":
+            return ((origin - depth, math.inf),)
         if self.which == "nearest":
-            return ((self.branches[1].at(depth), self.branches[0].at(depth)),)
-        return tuple(sorted(b.between(-np.inf, min(depth, self._meeting)) for b in self.branches))
+            return ((origin - depth, origin + depth),)
+        magnitude = origin - depth if depth < origin else 0.0
+        return (-math.inf, -magnitude), (magnitude, math.inf)
 
     def threshold(self, depth: float) -> float:
         """A depth as users read it: a point of the spectrum, or a radius for "nearest"."""
         return depth if self.which == "nearest" else self.branches[0].at(depth)
-
-    @property
-    def _meeting(self) -> float:
-        return self.span if self.two_sided else np.inf
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,17 @@
 """Outcomes drawn from their true distributions, given the start state's weight on each eigenvalue."""
 
-import math
+from itertools import compress
 
 import numpy as np
 
 from quanteig._methods.plan import Amplifier, Filter
-from quanteig._methods.qpe.phase_law import sample_outcomes
+from quanteig._methods.qpe.clock_spectrum import ClockSpectrum
+from quanteig._methods.qpe.median_filter import MedianFilter
+from quanteig._methods.qpe.median_sampler import BATCH, MedianSampler
 from quanteig._types import Floats
+
+# A share of the flag below this fraction of the largest is lost in rounding.
+_NEGLIGIBLE_SHARE = 1e-17
 
 
 class Emulator:
@@ -14,34 +19,72 @@ class Emulator:
 
     def __init__(self, values: Floats, weights: Floats, rng: np.random.Generator) -> None:
         self.values, self.weights, self.rng = values, weights, rng
+        order = values.argsort(kind="stable")
+        self._order: list[int] = order.tolist()
+        self._sorted_values = values[order]
+        self._sorted_weights: list[float] = weights[order].tolist()
+        self._clock: ClockSpectrum | None = None
         self._latest: tuple[Filter | None, float] = (None, 0.0)
+        self._sampler: MedianSampler | None = None
+        self._uniforms: list[float] = []
 
     def remove(self, index: int) -> None:
         """Take the state at this position out of the start state. The other weights stay as they are."""
         self.weights = self.weights.copy()
-        self.weights[index] = 0.0
+        self.weights[index] = self._sorted_weights[self._order.index(index)] = 0.0
         self._latest = (None, 0.0)
 
     def flagged(self, filter: Filter) -> tuple[list[int], list[float]]:
         """The positions of the values with a share in the flag, and each one's weight · probability."""
-        shares = self.weights * filter.probability(self.values)
-        kept = np.flatnonzero(shares > 1e-17 * shares.max())
-        return kept.tolist(), shares[kept].tolist()
+        if isinstance(filter, MedianFilter):
+            indices, shares = [], []
+            for start, stop, f in self._on_clock(filter).slices(filter, filter.reach):
+                weights = self._sorted_weights[start:stop]
+                indices += self._order[start:stop]
+                shares += weights if f == 1 else [f * weight for weight in weights]
+        else:
+            indices, shares = (
+                list(range(len(self.values))),
+                (self.weights * filter.probability(self.values)).tolist(),
+            )
+        least = _NEGLIGIBLE_SHARE * max(shares, default=0.0)
+        kept = [share > least for share in shares]
+        return list(compress(indices, kept)), list(compress(shares, kept))
 
     def flag_probability(self, filter: Filter) -> float:
         """p = Σ wⱼ f(λⱼ). Rounds of amplification ask for the same filter many times."""
         if self._latest[0] is not filter:
-            self._latest = filter, min(1.0, float(self.weights @ filter.probability(self.values)))
+            if isinstance(filter, MedianFilter):
+                total = self._on_clock(filter).flag_probability(filter, filter.reach)
+            else:
+                total = float(self.weights @ filter.probability(self.values))
+            self._latest = filter, min(1.0, total)
         return self._latest[1]
 
     def estimate(self, filter: Filter, steps: int, shots: int) -> float:
-        # The Grover iterate has the phases ±arcsin(√p)/π, with equal weight.
-        phase = math.asin(math.sqrt(self.flag_probability(filter))) / math.pi
-        outcomes = sample_outcomes(phase * steps, steps, shots, self.rng)
-        return float(np.median(np.minimum(outcomes, float(steps) - outcomes)))
+        assert isinstance(filter, MedianFilter)
+        sampler = self._sampler
+        if not (
+            sampler
+            and sampler.spectrum.readout is filter.readout
+            and sampler.steps == steps
+            and sampler.shots == shots
+        ):
+            sampler = self._sampler = MedianSampler(self._on_clock(filter), steps, shots, self.rng)
+        return sampler.draw(filter)
 
     def amplify(self, filter: Filter, amplifier: Amplifier, shots: int) -> int:
-        return int(self.rng.binomial(shots, amplifier.success(self.flag_probability(filter))))
+        success = amplifier.success(self.flag_probability(filter))
+        if shots != 1:
+            return int(self.rng.binomial(shots, success))
+        if not self._uniforms:
+            self._uniforms = self.rng.random(BATCH).tolist()
+        return 1 if self._uniforms.pop() < success else 0
+
+    def _on_clock(self, filter: MedianFilter) -> ClockSpectrum:
+        if self._clock is None or self._clock.readout is not filter.readout:
+            self._clock = ClockSpectrum(filter.readout, self._sorted_values, self._sorted_weights)
+        return self._clock
 
 
 def check_promise(promised: float, seen: float) -> None:

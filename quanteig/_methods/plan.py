@@ -1,7 +1,7 @@
 """The interfaces between a method, the search and a back end."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -45,12 +45,8 @@ class Device(Protocol):
         """The number of shots in which the amplified flag was raised."""
 
 
-class Measurement(NamedTuple):
-    """A test's statistic, the cutoff that it is held against, and its uses of the filter."""
-
-    value: float
-    cutoff: float
-    uses: int
+# A test's statistic, the cutoff that it is held against, and its uses of the filter.
+Measurement = tuple[float, float, int]
 
 
 class AmplitudeTest(Protocol):
@@ -67,12 +63,15 @@ class AmplitudeTest(Protocol):
     def run(self, device: Device, filter: Filter) -> Measurement: ...
 
 
-class Experiment(NamedTuple):
+# Every step makes an experiment and a cut, and a class with slots is the quickest kind to make.
+@dataclass(slots=True)
+class Experiment:
     filter: Filter
     test: AmplitudeTest
 
 
-class Cut(NamedTuple):
+@dataclass(slots=True)
+class Cut:
     """An experiment at ``depth``, and the interval of depths that each answer leaves."""
 
     experiment: Experiment

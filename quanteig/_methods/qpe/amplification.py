@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from quanteig._methods.plan import Device, Filter
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Grover:
     """Plain Grover iterations after one preparation."""
 
@@ -19,7 +20,7 @@ class Grover:
         return 2 * self.iterations + 1
 
     def success(self, probability: float) -> float:
-        return math.sin(self.uses * math.asin(math.sqrt(probability))) ** 2
+        return math.sin((2 * self.iterations + 1) * math.asin(math.sqrt(probability))) ** 2
 
 
 @dataclass(frozen=True)
@@ -28,27 +29,28 @@ class GrowingSchedule:
 
     limits: tuple[int, ...]
 
-    @classmethod
-    def reaching(cls, signal: float, failure: float) -> "GrowingSchedule":
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def reaching(signal: float, failure: float) -> "GrowingSchedule":
         """The schedule that raises a flag of probability ≥ ``signal``, except with ``failure``."""
         least = min(signal, 0.5)
         # From this limit on, each round succeeds with probability at least 1/4.
         enough = math.ceil(1 / (2 * math.sqrt(least * (1 - least))))
         growth = [math.ceil(1.2**i) for i in range(math.ceil(math.log(enough) / math.log(1.2)))]
-        return cls((*growth, *[enough] * math.ceil(math.log(failure) / math.log(0.75))))
+        return GrowingSchedule((*growth, *[enough] * math.ceil(math.log(failure) / math.log(0.75))))
 
-    @property
+    @cached_property
     def deepest(self) -> int:
         return 2 * max(self.limits) - 1
 
-    @property
+    @cached_property
     def most_uses(self) -> int:
-        return sum(2 * limit - 1 for limit in self.limits)
+        return 2 * sum(self.limits) - len(self.limits)
 
     def prepare(self, device: Device, filter: Filter, rng: np.random.Generator) -> tuple[Grover | None, int]:
         uses = 0
-        for limit in self.limits:
-            amplifier = Grover(int(rng.random() * limit))
+        for limit, uniform in zip(self.limits, rng.random(len(self.limits)).tolist(), strict=True):
+            amplifier = Grover(math.floor(uniform * limit))
             uses += amplifier.uses
             if device.amplify(filter, amplifier, 1):
                 return amplifier, uses

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 from quanteig._methods.plan import Device, Filter, Measurement
 from quanteig._methods.qpe.phase_law import runs_for_majority
@@ -18,12 +19,13 @@ class CanonicalTest:
     repeats: int
     cutoff: float
 
-    @classmethod
-    def of_paper(cls, signal: float, failure: float) -> "CanonicalTest":
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of_paper(signal: float, failure: float) -> "CanonicalTest":
         """Algorithm 1's M and q, which tell a probability ≥ ``signal`` from one ≤ ``signal`` / 2."""
         steps = 2 * math.ceil(math.sqrt(_K / signal) / 2)
         cutoff = signal * (0.5 + math.sqrt(2 / _K) * math.pi + math.pi**2 / _K)
-        return cls(steps, runs_for_majority(1 - 8 / math.pi**2, failure), cutoff)
+        return CanonicalTest(steps, runs_for_majority(1 - 8 / math.pi**2, failure), cutoff)
 
     @property
     def qubits(self) -> int:
@@ -34,10 +36,10 @@ class CanonicalTest:
         # One preparation, then steps − 1 Grover iterations of two uses each.
         return 2 * self.steps - 1
 
-    @property
+    @cached_property
     def most_uses(self) -> int:
         return self.repeats * self.deepest
 
     def run(self, device: Device, filter: Filter) -> Measurement:
         median = device.estimate(filter, self.steps, self.repeats)
-        return Measurement(math.sin(math.pi * median / self.steps) ** 2, self.cutoff, self.most_uses)
+        return math.sin(math.pi * median / self.steps) ** 2, self.cutoff, self.most_uses

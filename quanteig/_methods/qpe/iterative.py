@@ -92,4 +92,4 @@ class IterativeTest:
 
     def run(self, device: Device, filter: Filter) -> Measurement:
         angles, uses = self.interval(lambda amplifier, shots: device.amplify(filter, amplifier, shots))
-        return Measurement(math.sin(sum(angles) / 2) ** 2, self.cutoff, uses)
+        return math.sin(sum(angles) / 2) ** 2, self.cutoff, uses

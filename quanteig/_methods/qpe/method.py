@@ -58,7 +58,10 @@ class QPE(Method):
         product = self.evolution == "product"
         if product and not circuits:
             raise ValueError("The emulators evolve exactly. For evolution='product', use backend='aer'.")
-        if self == QPE() and not circuits:
+        if self == _NO_SETTINGS and not circuits:
             return paper_plan(task)
         estimator = self.estimator or ("iterative" if self.estimation_bits is None else "canonical")
         return NarrowPlanner(task, self.bits, self.clocks, estimator, self.estimation_bits, product).plan()
+
+
+_NO_SETTINGS = QPE()

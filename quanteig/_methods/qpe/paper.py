@@ -1,7 +1,6 @@
 """The method of Kerzner et al. (arXiv:2311.04379), with the paper's constants."""
 
 import math
-from dataclasses import replace
 
 from quanteig._methods.qpe.amplification import GrowingSchedule
 from quanteig._methods.qpe.bisection import BisectionPlan, StateStage, halvings_to
@@ -52,9 +51,8 @@ def paper_plan(task: Task) -> BisectionPlan:
         leak = min(delta, state_leak(task))
         bits = halvings_to(width, task.eps / 4) + 2
         schedule = GrowingSchedule.reaching((1 - leak) ** 2 * task.state_weight, task.state_failure)
-        state = StateStage(
-            replace(readout, bits=bits, clocks=runs_for_majority(0.25, leak)), task.eps / 2, schedule
-        )
+        clocks = runs_for_majority(0.25, leak)
+        state = StateStage(Readout(readout.origin, width, bits, clocks, task.alpha), task.eps / 2, schedule)
 
     settings = {
         "bits": readout.bits,

@@ -11,12 +11,16 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import betainc, digamma, zeta
+from scipy.special import betainc, betaincinv, cython_special, digamma, zeta
 
-from quanteig._types import Array, Floats
+from quanteig._types import Floats
 
 # Up to this size the law is summed term by term. Beyond it the closed form errs by under 1e-16.
-_TABLE_LIMIT = 256
+TABLE_LIMIT = 256
+# On a longer clock the Euler-Maclaurin correction, of relative size 1/T², is below rounding.
+LONG_CLOCK = 2**27
+# From here on, three terms of the trigamma function's asymptotic series are exact to rounding.
+ASYMPTOTIC = 1e4
 
 
 def outcome_probabilities(positions: Floats, ticks: int) -> Floats:
@@ -26,12 +30,21 @@ def outcome_probabilities(positions: Floats, ticks: int) -> Floats:
     return (np.sinc(d) / np.sinc(d / ticks)) ** 2
 
 
+def _trigamma(x: Floats) -> Floats:
+    result: Floats = (1 + (0.5 + 1 / (6 * np.maximum(x, ASYMPTOTIC))) / x) / x
+    small = x < ASYMPTOTIC
+    result[small] = zeta(2, x[small])
+    return result
+
+
 def _tail(near: Floats, far: Floats, ticks: float) -> Floats:
     """H(d) with H(d) − H(d + 1) = (π / (T sin(πd/T)))², for ``near`` = d and ``far`` = T + 1 − d."""
     # The images n = 0 and n = −1 are exact. Euler-Maclaurin sums the smooth rest.
     a, b = 1 + (near - 0.5) / ticks, 1 + (far - 0.5) / ticks
-    rest = (digamma(b) - digamma(a)) / ticks - (zeta(3, a) - zeta(3, b)) / (12 * ticks**3)
-    return np.asarray(zeta(2, near) - zeta(2, far) + rest)
+    rest = (digamma(b) - digamma(a)) / ticks
+    if ticks < LONG_CLOCK:
+        rest -= (zeta(3, a) - zeta(3, b)) / (12 * ticks**3)
+    return np.asarray(_trigamma(near) - _trigamma(far) + rest)
 
 
 def split_probabilities(positions: Floats, edge: int, ticks: int) -> tuple[Floats, Floats]:
@@ -39,7 +52,7 @@ def split_probabilities(positions: Floats, edge: int, ticks: int) -> tuple[Float
     if edge <= 0 or edge >= ticks:
         below = np.full(len(positions), float(edge > 0))
         return below, 1 - below
-    if ticks <= _TABLE_LIMIT:
+    if ticks <= TABLE_LIMIT:
         table = outcome_probabilities(positions, ticks)
         return table[:, :edge].sum(axis=1), table[:, edge:].sum(axis=1)
 
@@ -52,8 +65,10 @@ def split_probabilities(positions: Floats, edge: int, ticks: int) -> tuple[Float
     first = np.where(upward, edge - whole, whole - edge + 1)
     last = np.where(upward, size - whole, whole + 1)
     shift = np.where(upward, -fraction, fraction)
-    near, far = np.array([first, last]) + shift, (size + 1 - np.array([first, last])) - shift
-    tails = _tail(near, far, size)
+    # These are T + 1 − first and T + 1 − last, in forms that do not cancel on a clock of over 53 bits.
+    before_first = np.where(upward, float(ticks - edge) + whole + 1, size - whole + edge)
+    before_last = np.where(upward, whole + 1, size - whole)
+    tails = _tail(np.array([first, last]) + shift, np.array([before_first, before_last]) - shift, size)
     height = (np.sin(np.pi * np.minimum(fraction, 1 - fraction)) / np.pi) ** 2
     arc = np.clip(height * (tails[0] - tails[1]), 0, 1)
     return np.where(upward, 1 - arc, arc), np.where(upward, arc, 1 - arc)
@@ -81,7 +96,8 @@ def runs_for_majority(miss: float, failure: float) -> int:
     low, high = -1, math.ceil(math.log(failure) / math.log(4 * miss * (1 - miss)))
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if majority(miss, 2 * middle + 1) <= failure else (middle, high)
+        enough = cython_special.betainc(middle + 1.0, middle + 1.0, miss) <= failure
+        low, high = (low, middle) if enough else (middle, high)
     return 2 * high + 1
 
 
@@ -95,19 +111,11 @@ def median_in_range(positions: Floats, first: int, last: int, ticks: int, runs: 
     return np.maximum(majority(outer, runs) - majority(inner, runs), 0)
 
 
-def sample_outcomes(position: float, ticks: int, shots: int, rng: np.random.Generator) -> Array:
-    """Draw outcomes exactly: invert the trigamma tails of an endless clock, then wrap around."""
-    whole = math.floor(position)
-    fraction = position - whole
-    height = (math.sin(math.pi * min(fraction, 1 - fraction)) / math.pi) ** 2
-    if height < 1e-200:
-        return np.full(shots, float(round(position) % ticks))
-    upward_mass = height * float(zeta(2, 1 - fraction))
-    draw = 1 - rng.random(shots)
-    upward = draw <= upward_mass
-    level = np.where(upward, draw, draw - upward_mass) / height
-    nearest = np.where(upward, 1 - fraction, fraction)
-    # trigamma(z) lies between 1/z and 1/(z − 1/2), so this guess is right or one too far.
-    count = np.floor(1 / level + 0.5 - nearest).clip(0)
-    count = (count - (zeta(2, nearest + count) < level)).clip(0)
-    return np.asarray((whole + np.where(upward, 1 + count, -count)) % float(ticks))
+@lru_cache(maxsize=256)
+def reach_of(runs: int, tolerance: float) -> float:
+    """The ticks from every edge, and from the clock's ends, at which a filter is a step to ``tolerance``."""
+    # A filter has up to four edges, and squaring it doubles its error.
+    half = (runs + 1) / 2
+    miss = float(betaincinv(half, half, tolerance / 8))
+    # One run strays d ticks or more, up or down, with a probability below 2 / (π² (d − 1/2)).
+    return 0.5 + 2 / (math.pi**2 * miss)

@@ -37,18 +37,31 @@ def envelope(order: int, edge: float, z: float) -> float:
     return math.exp(-drop) * (1 + math.exp(2 * (drop - top))) / (1 + math.exp(-2 * top))
 
 
-def values(order: int, edge: float, z: Floats) -> Floats:
+def value(order: int, edge: float, z: float) -> float:
     """C(z), for z from 0 to 1."""
+    if z < edge:
+        return envelope(order, edge, z)
+    turn = math.atan2(math.sqrt((z - edge) * (z + edge)), math.sqrt(1 - z * z))
+    return ripple(order, edge) * math.cos(order * turn)
+
+
+def values(order: int, edge: float, z: Floats) -> Floats:
+    """The vectorised twin of `value`."""
     turn = np.arctan2(np.sqrt(np.maximum((z - edge) * (z + edge), 0)), np.sqrt(1 - z * z))
     result: Floats = ripple(order, edge) * np.cos(float(order) * turn)
-    for index in np.flatnonzero(z < edge):
-        result[index] = envelope(order, edge, z[index])
+    if len(near := z[main_lobe := z < edge]):
+        inner = np.sqrt((edge - near) * (edge + near) / (1 - near * near))
+        shortfall = np.arctanh(
+            near * near * (1 - edge**2) / (1 - near * near) / (edge + inner) / (1 - edge * inner)
+        )
+        top, drop = order * math.atanh(edge), float(order) * shortfall
+        result[main_lobe] = np.exp(-drop) * (1 + np.exp(2 * (drop - top))) / (1 + math.exp(-2 * top))
     return result
 
 
 def complement(order: int, edge: float, z: float) -> float:
     """1 − C(z)², accurate also when it is tiny."""
     if z >= edge:
-        return 1 - float(values(order, edge, np.array([z]))[0]) ** 2
+        return 1 - value(order, edge, z) ** 2
     top, drop = order * math.atanh(edge), order * _shortfall(edge, z)
     return math.expm1(-2 * drop) * math.expm1(2 * drop - 4 * top) / (1 + math.exp(-2 * top)) ** 2

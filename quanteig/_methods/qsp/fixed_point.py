@@ -7,7 +7,7 @@ from quanteig._methods.plan import Device, Filter, Measurement
 from quanteig._methods.qsp import chebyshev
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class FixedPoint:
     """An odd number of ``uses`` after which any amplitude of at least ``least`` is nearly sure to flag."""
 
@@ -40,7 +40,7 @@ class FixedPoint:
         return [(-last, -first) for first, last in zip(angles, reversed(angles), strict=True)]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class FixedPointTest:
     """One shot of each stage in turn, until a flag is raised."""
 
@@ -64,7 +64,7 @@ class FixedPointTest:
 
     @property
     def slope(self) -> float:
-        return sum(stage.slope for stage in self.stages)
+        return sum([stage.slope for stage in self.stages])
 
     def prepare(self, device: Device, filter: Filter, rng: object = None) -> tuple[FixedPoint | None, int]:
         uses = 0
@@ -76,4 +76,4 @@ class FixedPointTest:
 
     def run(self, device: Device, filter: Filter) -> Measurement:
         raised, uses = self.prepare(device, filter)
-        return Measurement(float(raised is not None), 0.5, uses)
+        return float(raised is not None), 0.5, uses

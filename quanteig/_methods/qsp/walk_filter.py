@@ -16,6 +16,8 @@ from quanteig._types import Floats, Interval
 
 # Phase factors are well conditioned only for a polynomial that stays below 1.
 HEADROOM = 0.99
+# For more values than this, NumPy is quicker than scalar arithmetic.
+_MOST_SCALARS = 10
 
 
 def angle_of(value: float, walk: Interval) -> float:
@@ -49,7 +51,7 @@ class Lobe(NamedTuple):
         return chebyshev.envelope(2 * self.degree, self.edge, math.sin(min(offset, math.pi) / 2))
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class WalkFilter:
     """The polynomial P = ``height`` · Σ lobes, or the constant ``height`` if there is none."""
 
@@ -59,7 +61,7 @@ class WalkFilter:
 
     @property
     def queries(self) -> int:
-        return max((lobe.degree for lobe in self.lobes), default=0)
+        return max([lobe.degree for lobe in self.lobes]) if self.lobes else 0
 
     def at_angles(self, angles: Floats) -> Floats:
         total: Floats = np.full(len(angles), float(not self.lobes))
@@ -73,7 +75,16 @@ class WalkFilter:
         return self.at_angles(2 * np.arctan2(np.sqrt((values - lo).clip(0)), np.sqrt((hi - values).clip(0))))
 
     def probability(self, values: Floats) -> Floats:
-        return self.amplitude(values) ** 2
+        if len(values) > _MOST_SCALARS:
+            return self.amplitude(values) ** 2
+        return np.array([self._at_angle(angle_of(value, self.walk)) ** 2 for value in values.tolist()])
+
+    def _at_angle(self, angle: float) -> float:
+        total = float(not self.lobes)
+        for centre, edge, degree in self.lobes:
+            total += chebyshev.value(2 * degree, edge, abs(math.sin((angle - centre) / 2)))
+            total += chebyshev.value(2 * degree, edge, abs(math.sin((angle + centre) / 2)))
+        return self.height * total
 
 
 class Design(NamedTuple):

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,10 +10,11 @@ from quanteig._methods.qpe.median_filter import MedianFilter, Readout
 from quanteig._methods.qpe.phase_law import (
     median_in_range,
     outcome_probabilities,
+    reach_of,
     runs_for_majority,
-    sample_outcomes,
     split_probabilities,
 )
+from quanteig._methods.qpe.scalar_law import median_between
 
 
 def by_fourier_transform(position, ticks):
@@ -50,11 +53,31 @@ def test_the_filters_shortcut_changes_nothing(clocks):
     np.testing.assert_allclose(MedianFilter(readout, ((3000, 9000),)).probability(values), full, 1e-13, 1e-30)
 
 
-@pytest.mark.parametrize(("position", "ticks"), [(0.4, 6), (3.5, 40), (38.93, 40)])
-def test_samples_follow_the_law_with_its_failures(position, ticks):
-    outcomes = sample_outcomes(position, ticks, 400_000, np.random.default_rng(0)).astype(int)
-    expected = by_fourier_transform(position, ticks) * len(outcomes)
-    assert stats.chisquare(np.bincount(outcomes, minlength=ticks), expected).pvalue > 1e-3
+@pytest.mark.parametrize("bits", [9, 20, 27, 45, 60])
+@pytest.mark.parametrize("clocks", [1, 11, 83])
+def test_the_scalar_law_equals_its_vectorised_twin(bits, clocks):
+    ticks = 2**bits
+    edge = ticks // 4
+    offsets = np.array([0, 1e-9, 0.25, 0.5, 1, 3.7, 120.3, 9999.5, 10_001.5])
+    positions = np.concatenate([point + sign * offsets for point in (0, edge, ticks) for sign in (1, -1)])
+    # Doubles cannot wrap a position around a clock of over 53 bits.
+    positions = positions[positions >= 0] if bits > 53 else positions[np.abs(positions - ticks / 2) < ticks]
+    for first, last in [(0, edge), (edge, ticks), (edge, edge + 256), (edge, edge), (0, ticks)]:
+        scalars = [median_between(position, first, last, ticks, clocks) for position in positions.tolist()]
+        np.testing.assert_allclose(
+            scalars, median_in_range(positions, first, last, ticks, clocks), 1e-11, 1e-300
+        )
+
+
+@pytest.mark.parametrize("clocks", [1, 3, 11, 83])
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-6, 1e-17])
+def test_beyond_its_reach_an_edge_is_sharp(clocks, tolerance):
+    # The worst case has an edge on one side and the end of the clock on the other.
+    reach = reach_of(clocks, tolerance)
+    edge = 2 * math.ceil(reach) + 2
+    positions = edge - reach - np.linspace(0, 1, 21)
+    ticks = max(512, 2 ** (edge.bit_length() + 3))
+    assert median_in_range(positions, edge, ticks, ticks, clocks).max() <= tolerance / 8
 
 
 @pytest.mark.parametrize("failure", [0.4, 1e-2, 1e-9, 1e-80])
