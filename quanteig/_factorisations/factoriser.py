@@ -1,63 +1,111 @@
-"""Choose a factorisation of A − shift·M."""
+"""Factorise A − shift·M with the fastest method that passes the check."""
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import splu
 
-from quanteig._factorisations.interface import DoesNotFit, Factors
-from quanteig._types import Array
+from quanteig._factorisations.banded import is_narrow
+from quanteig._factorisations.cost import band_cost, dense_cost
+from quanteig._factorisations.equilibration import Equilibrated, equilibrate
+from quanteig._factorisations.interface import Attempt, DoesNotFit, Factors, ZeroPivot, does_not_fit
+from quanteig._factorisations.pencil import DensePencil, Matrix, SparsePencil
+from quanteig._factorisations.refinement import checked
+from quanteig._factorisations.strategies import BandStrategy, DenseStrategy, SparseStrategy
 
-
-class _LU:
-    def __init__(self, lu: Any) -> None:
-        self.lu, self.solve_cost, self.backward_error = lu, 2e-9 * lu.nnz, 1e-16
-
-    def solve(self, b: Array) -> Array:
-        return np.ascontiguousarray(self.lu.solve(b))
+MOST_MASS_ENTRIES = 1.2
+"""If M's entries enlarge A's pattern by more than this, a zero shift is factorised without them."""
 
 
 class Factoriser:
-    """Factorises A − shift·M at any number of shifts. M is the identity if it is ``None``."""
+    """Factorises A − shift·M at any number of shifts, which share the pattern and the ordering.
 
-    def __init__(self, A: Any, M: Any = None) -> None:
+    A and M are finite and Hermitian, each a canonical CSR array or a dense array in double precision.
+    They are never changed. M is the identity if it is ``None``.
+    """
+
+    def __init__(self, A: Matrix, M: Matrix | None = None) -> None:
         self._A, self._M = A, M
+        self._dtype = np.result_type(A.dtype, np.float64 if M is None else M.dtype)
 
     @property
     def least_cost(self) -> float:
         """Modelled seconds of a factorisation that causes no fill."""
-        return float(1e-4 + 4e-7 * self._A.shape[0] + 4e-8 * self._A.size)
+        n = self._A.shape[0]
+        if isinstance(self._A, np.ndarray) or isinstance(self._M, np.ndarray):
+            return dense_cost(n, self._dtype).factorise
+        return band_cost(n, 0, self._dtype).factorise + 3e-8 * self._A.nnz
 
     @cached_property
     def cost(self) -> float:
         """Modelled seconds of one factorisation, or infinity if it would not fit."""
-        return 5 * self.least_cost
+        try:
+            cost = self._strategy.cost
+        except MemoryError:
+            return math.inf
+        return max(cost.factorise, self.least_cost) if cost.fits else math.inf
 
     @cached_property
     def solve_cost(self) -> float:
-        """Modelled seconds of one solve."""
-        return self.cost / 30
+        """Modelled seconds of one solve, before any factorisation."""
+        return self._strategy.cost.solve
 
     def definite(self, shift: float, sign: int = 1) -> Factors | None:
-        """Factors, or ``None`` unless the pivots prove sign·(A − shift·M) positive definite."""
-        found = self._lu(
-            shift, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-        )
-        if found is None or not np.array_equal(found.lu.perm_r, found.lu.perm_c):
-            return None
-        return found if (sign * found.lu.U.diagonal().real > 0).all() else None
+        """Factors of A − shift·M, or ``None`` unless the pivots prove sign times it positive definite."""
+
+        def factorise(strategy: Any, system: Equilibrated[Any]) -> Factors | None:
+            if system.sign != sign or not system.may_be_definite:
+                return None
+            return _try(lambda: strategy.cholesky(system), system)
+
+        return self._run(shift, factorise)
 
     def general(self, shift: float) -> Factors | None:
-        """Factors, or ``None`` if the matrix is exactly singular or none are stable."""
-        return self._lu(shift)
+        """Factors of A − shift·M, or ``None`` if it is exactly singular or none are stable."""
+        return self._run(shift, _first_stable)
 
-    def _lu(self, shift: float, **options: Any) -> _LU | None:
-        M = eye_array(self._A.shape[0]) if self._M is None else self._M
+    @cached_property
+    def _strategy(self) -> DenseStrategy | SparseStrategy:
+        return self._choose(self._M)
+
+    @cached_property
+    def _strategy_at_zero(self) -> DenseStrategy | SparseStrategy:
+        pencil = self._strategy.pencil
+        if self._M is None or isinstance(pencil, DensePencil):
+            return self._strategy
+        is_enlarged = len(pencil.indices) > MOST_MASS_ENTRIES * pencil.a_nonzeros
+        return self._choose(None) if is_enlarged else self._strategy
+
+    def _choose(self, M: Matrix | None) -> DenseStrategy | SparseStrategy:
+        if isinstance(self._A, np.ndarray) or isinstance(M, np.ndarray):
+            return DenseStrategy(DensePencil(self._A, M, self._dtype))
+        pencil = SparsePencil(self._A, M, self._dtype)
+        return BandStrategy(pencil) if is_narrow(pencil) else SparseStrategy(pencil)
+
+    def _run(
+        self, shift: float, factorise: Callable[[Any, Equilibrated[Any]], Factors | None]
+    ) -> Factors | None:
         try:
-            return _LU(splu(csc_array(csc_array(self._A) - shift * csc_array(M)), **options))
-        except RuntimeError as error:
-            if "singular" in str(error):
-                return None
-            raise DoesNotFit(str(error)) from error
+            strategy: Any = self._strategy if shift else self._strategy_at_zero
+            return factorise(strategy, equilibrate(strategy.matrix(shift)))
+        except ZeroPivot:
+            return None
+        except DoesNotFit:
+            raise
+        except MemoryError as error:
+            raise does_not_fit(f"memory ran out ({str(error) or 'an allocation failed'})") from error
+
+
+def _try(attempt: Attempt, system: Equilibrated[Any]) -> Factors | None:
+    """A function of its own, so that rejected factors are freed before the next are made."""
+    solver = attempt()
+    return None if solver is None else checked(solver, system)
+
+
+def _first_stable(strategy: Any, system: Equilibrated[Any]) -> Factors | None:
+    for attempt in strategy.attempts(system):
+        if factors := _try(attempt, system):
+            return factors
+    return None

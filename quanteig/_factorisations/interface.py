@@ -1,12 +1,17 @@
 """What a factorisation offers, and how it fails."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeAlias
 
 from quanteig._types import Array
 
 
 class DoesNotFit(MemoryError):
-    """The factors need more memory than there is."""
+    """The factors need more memory than there is, or exceed a library's 32-bit sizes."""
+
+
+class ZeroPivot(ArithmeticError):
+    """Elimination met a column of exact zeros."""
 
 
 class Factors(Protocol):
@@ -19,3 +24,22 @@ class Factors(Protocol):
 
     def solve(self, b: Array) -> Array:
         """(A − shift·M)⁻¹ b as a new C-contiguous array, for b of shape (N,) or (N, m)."""
+
+
+class Solver(NamedTuple):
+    """Factors that are not checked yet. ``solve`` returns a new array, in ``cost`` modelled seconds."""
+
+    solve: Callable[[Array], Array]
+    cost: float
+
+
+Attempt: TypeAlias = Callable[[], Solver | None]
+"""Runs one factorisation. It gives ``None`` if that needs a definite matrix, and this is not one."""
+
+
+def does_not_fit(cause: str) -> DoesNotFit:
+    """The error for this cause, with the remedy."""
+    return DoesNotFit(
+        f"The factors of the shifted matrix do not fit: {cause}. Use a machine with more memory, "
+        "or give eigsh an iterative solver as OPinv."
+    )
