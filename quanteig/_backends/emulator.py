@@ -6,12 +6,14 @@ import numpy as np
 
 from quanteig._methods.plan import Amplifier, Filter
 from quanteig._methods.qpe.clock_spectrum import ClockSpectrum
-from quanteig._methods.qpe.median_filter import MedianFilter
+from quanteig._methods.qpe.median_filter import MedianFilter, Readout
 from quanteig._methods.qpe.median_sampler import BATCH, MedianSampler
 from quanteig._types import Floats
 
 # A share of the flag below this fraction of the largest is lost in rounding.
 _NEGLIGIBLE_SHARE = 1e-17
+# A plan has one readout for its cuts and one for its state.
+_READOUTS = 2
 
 
 class Emulator:
@@ -23,7 +25,7 @@ class Emulator:
         self._order: list[int] = order.tolist()
         self._sorted_values = values[order]
         self._sorted_weights: list[float] = weights[order].tolist()
-        self._clock: ClockSpectrum | None = None
+        self._clocks: dict[Readout, ClockSpectrum] = {}
         self._latest: tuple[Filter | None, float] = (None, 0.0)
         self._sampler: MedianSampler | None = None
         self._uniforms: list[float] = []
@@ -48,6 +50,8 @@ class Emulator:
                 (self.weights * filter.probability(self.values)).tolist(),
             )
         least = _NEGLIGIBLE_SHARE * max(shares, default=0.0)
+        if min(shares, default=0.0) > least:
+            return indices, shares
         kept = [share > least for share in shares]
         return list(compress(indices, kept)), list(compress(shares, kept))
 
@@ -64,13 +68,10 @@ class Emulator:
     def estimate(self, filter: Filter, steps: int, shots: int) -> float:
         assert isinstance(filter, MedianFilter)
         sampler = self._sampler
-        if not (
-            sampler
-            and sampler.spectrum.readout is filter.readout
-            and sampler.steps == steps
-            and sampler.shots == shots
-        ):
-            sampler = self._sampler = MedianSampler(self._on_clock(filter), steps, shots, self.rng)
+        if not sampler or sampler.readout is not filter.readout or sampler.size != (steps, shots):
+            sampler = self._sampler = MedianSampler(
+                filter.readout, self._on_clock(filter), steps, shots, self.rng
+            )
         return sampler.draw(filter)
 
     def amplify(self, filter: Filter, amplifier: Amplifier, shots: int) -> int:
@@ -82,9 +83,12 @@ class Emulator:
         return 1 if self._uniforms.pop() < success else 0
 
     def _on_clock(self, filter: MedianFilter) -> ClockSpectrum:
-        if self._clock is None or self._clock.readout is not filter.readout:
-            self._clock = ClockSpectrum(filter.readout, self._sorted_values, self._sorted_weights)
-        return self._clock
+        if (clock := self._clocks.get(filter.readout)) is None:
+            if len(self._clocks) == _READOUTS:
+                self._clocks.clear()
+            clock = ClockSpectrum(filter.readout, self._sorted_values, self._sorted_weights)
+            self._clocks[filter.readout] = clock
+        return clock
 
 
 def check_promise(promised: float, seen: float) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from quanteig._methods.qpe.clock_spectrum import ClockSpectrum
 from quanteig._methods.qpe.estimation_law import folded_quantile, position_of
-from quanteig._methods.qpe.median_filter import NEGLIGIBLE, MedianFilter
+from quanteig._methods.qpe.median_filter import NEGLIGIBLE, MedianFilter, Readout
 from quanteig._methods.qpe.phase_law import reach_of
 
 # Random numbers are drawn this many at a time, which is about what one search needs.
@@ -27,34 +27,37 @@ _LIPSCHITZ = 2.0
 class MedianSampler:
     """Medians of ``shots`` estimates from a register of ``steps`` values, for filters on ``spectrum``."""
 
-    def __init__(self, spectrum: ClockSpectrum, steps: int, shots: int, rng: np.random.Generator) -> None:
-        self.spectrum, self.steps, self.shots, self._rng = spectrum, steps, shots, rng
+    def __init__(
+        self, readout: Readout, spectrum: ClockSpectrum, steps: int, shots: int, rng: np.random.Generator
+    ) -> None:
+        self.readout, self.size = readout, (steps, shots)
+        self._spectrum, self._steps, self._shots, self._rng = spectrum, steps, shots, rng
         tolerance = max(_ROUGH / steps / steps, NEGLIGIBLE)
-        self._reach = reach_of(spectrum.readout.clocks, tolerance)
+        self._reach = reach_of(readout.clocks, tolerance)
         self._error = tolerance * spectrum.total_weight
         self._levels: list[float] = []
         self._squeezes: dict[float, tuple[int, float, float]] = {}
 
     def draw(self, filter: MedianFilter) -> int:
         if not self._levels:
-            half = (self.shots + 1) / 2
+            half = (self._shots + 1) / 2
             self._levels = self._rng.beta(half, half, BATCH).tolist()
-        level, rough = self._levels.pop(), self.spectrum.flag_probability(filter, self._reach)
+        level, rough = self._levels.pop(), self._spectrum.flag_probability(filter, self._reach)
         mode, least, most = self._squeezes.get(rough) or self._squeeze(rough)
         if least < level < most:
             return mode
 
         position, doubt = self._locate(rough)
-        median = folded_quantile(position, self.steps, level - doubt)
-        if median == folded_quantile(position, self.steps, level + doubt):
+        median = folded_quantile(position, self._steps, level - doubt)
+        if median == folded_quantile(position, self._steps, level + doubt):
             return median
-        exact = self.spectrum.flag_probability(filter, filter.reach)
-        return folded_quantile(position_of(exact, self.steps), self.steps, level)
+        exact = self._spectrum.flag_probability(filter, filter.reach)
+        return folded_quantile(position_of(exact, self._steps), self._steps, level)
 
     def _locate(self, rough: float) -> tuple[float, float]:
         """A phase, and the most by which the probability of any event there differs from the true one."""
-        position = position_of(rough - self._error, self.steps)
-        return position, _LIPSCHITZ * (position_of(rough + self._error, self.steps) - position)
+        position = position_of(rough - self._error, self._steps)
+        return position, _LIPSCHITZ * (position_of(rough + self._error, self._steps) - position)
 
     def _squeeze(self, rough: float) -> tuple[int, float, float]:
         """The likeliest outcome, and two levels between which it is sure to be the quantile."""

@@ -72,7 +72,8 @@ class WalkFilter:
 
     def amplitude(self, values: Floats) -> Floats:
         lo, hi = self.walk
-        return self.at_angles(2 * np.arctan2(np.sqrt((values - lo).clip(0)), np.sqrt((hi - values).clip(0))))
+        above, below = np.maximum(values - lo, 0), np.maximum(hi - values, 0)
+        return self.at_angles(2 * np.arctan2(np.sqrt(above), np.sqrt(below)))
 
     def probability(self, values: Floats) -> Floats:
         if len(values) > _MOST_SCALARS:
