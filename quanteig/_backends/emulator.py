@@ -45,10 +45,8 @@ class Emulator:
                 indices += self._order[start:stop]
                 shares += weights if f == 1 else [f * weight for weight in weights]
         else:
-            indices, shares = (
-                list(range(len(self.values))),
-                (self.weights * filter.probability(self.values)).tolist(),
-            )
+            indices = list(range(len(self.values)))
+            shares = (self.weights * filter.probability(self.values)).tolist()
         least = _NEGLIGIBLE_SHARE * max(shares, default=0.0)
         if min(shares, default=0.0) > least:
             return indices, shares

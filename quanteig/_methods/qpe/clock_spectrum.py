@@ -39,10 +39,14 @@ class ClockSpectrum:
             start = bisect_left(positions, first - reach) if first else 0
             stop = bisect_left(positions, last - reach, start)
             if positions[start] - first <= reach or positions[stop] - last <= reach or self._to_wrap <= reach:
-                return sum([f * sum(weights[start:stop]) for start, stop, f in self.slices(filter, reach)])
+                return self._sum(self.slices(filter, reach))
             if start < stop:
+                # A difference of cumulative sums would lose a small weight beside a large one.
                 total += sum(weights[start:stop])
         return total
+
+    def _sum(self, slices: list[Slice]) -> float:
+        return sum([f * sum(self._weights[start:stop]) for start, stop, f in slices])
 
     def slices(self, filter: MedianFilter, reach: float) -> list[Slice]:
         """The values that may raise the flag, with f as in `flag_probability`."""

@@ -102,6 +102,8 @@ class MedianFilter:
 
     def at_position(self, position: float) -> float:
         """The scalar twin of `at_positions`, for a clock of more than `TABLE_LIMIT` ticks."""
-        ticks, clocks = self.readout.ticks, self.readout.clocks
-        total = sum([median_between(position, first, last, ticks, clocks) for first, last in self.ranges])
+        ticks, clocks, reach, total = self.readout.ticks, self.readout.clocks, self.reach, 0.0
+        for first, last in self.ranges:
+            if first - reach <= position <= last + reach or not reach < position < ticks - reach:
+                total += median_between(position, first, last, ticks, clocks)
         return total**2 if self.undo else total

@@ -36,6 +36,7 @@ class MedianSampler:
         self._reach = reach_of(readout.clocks, tolerance)
         self._error = tolerance * spectrum.total_weight
         self._levels: list[float] = []
+        # Most steps see one of a few probabilities: the sums of the first few weights.
         self._squeezes: dict[float, tuple[int, float, float]] = {}
 
     def draw(self, filter: MedianFilter) -> int:
