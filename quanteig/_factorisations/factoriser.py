@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from quanteig._factorisations.cost import band_cost, dense_cost
 from quanteig._factorisations.equilibration import Equilibrated, equilibrate
 from quanteig._factorisations.interface import Attempt, DoesNotFit, Factors, ZeroPivot, does_not_fit
 from quanteig._factorisations.pencil import DensePencil, Matrix, SparsePencil
-from quanteig._factorisations.refinement import checked
+from quanteig._factorisations.refinement import STABLE, checked
 from quanteig._factorisations.strategies import BandStrategy, DenseStrategy, SparseStrategy
 
 MOST_MASS_ENTRIES = 1.2
@@ -58,13 +58,16 @@ class Factoriser:
         def factorise(strategy: Any, system: Equilibrated[Any]) -> Factors | None:
             if system.sign != sign or not system.may_be_definite:
                 return None
-            return _try(lambda: strategy.cholesky(system), system)
+            return _try(lambda: strategy.cholesky(system), system, STABLE)
 
         return self._run(shift, factorise)
 
-    def general(self, shift: float) -> Factors | None:
-        """Factors of A − shift·M, or ``None`` if it is exactly singular or none are stable."""
-        return self._run(shift, _first_stable)
+    def general(self, shift: float, tolerance: float = STABLE) -> Factors | None:
+        """Factors of A − shift·M, or ``None`` if it is exactly singular or none are stable.
+
+        ``tolerance`` bounds the backward error. A looser one spares indefinite matrices the refinement.
+        """
+        return self._run(shift, partial(_first_stable, tolerance=max(tolerance, STABLE)))
 
     @cached_property
     def _strategy(self) -> DenseStrategy | SparseStrategy:
@@ -98,14 +101,21 @@ class Factoriser:
             raise does_not_fit(f"memory ran out ({str(error) or 'an allocation failed'})") from error
 
 
-def _try(attempt: Attempt, system: Equilibrated[Any]) -> Factors | None:
+def _try(attempt: Attempt, system: Equilibrated[Any], tolerance: float) -> Factors | None:
     """A function of its own, so that rejected factors are freed before the next are made."""
     solver = attempt()
-    return None if solver is None else checked(solver, system)
+    return None if solver is None else checked(solver, system, tolerance)
 
 
-def _first_stable(strategy: Any, system: Equilibrated[Any]) -> Factors | None:
+def _first_stable(strategy: Any, system: Equilibrated[Any], tolerance: float) -> Factors | None:
+    seemed_singular = False
     for attempt in strategy.attempts(system):
-        if factors := _try(attempt, system):
-            return factors
+        try:
+            if factors := _try(attempt, system, tolerance):
+                return factors
+        except ZeroPivot:
+            # Growth or chance can cancel a pivot of a regular matrix, so a second method must agree.
+            if seemed_singular:
+                return None
+            seemed_singular = True
     return None

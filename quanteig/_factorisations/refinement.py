@@ -12,7 +12,7 @@ from quanteig._factorisations.pencil import Matrix
 from quanteig._types import Array
 
 STABLE = 2e-14
-"""The greatest backward error that is handed out. Partial pivoting on a large mesh just reaches it."""
+"""A backward error near rounding. Partial pivoting on a large mesh just reaches it."""
 MOST_REFINEMENTS = 2
 """Beyond this, the solves of a pivoted factorisation are cheaper."""
 SECONDS_PER_PRODUCT_ENTRY = 1.5e-9
@@ -40,8 +40,8 @@ class _Checked:
         return np.ascontiguousarray(x)
 
 
-def checked(solver: Solver, system: Equilibrated[Any]) -> Factors | None:
-    """The factors with the fewest steps of iterative refinement that are stable, or ``None``.
+def checked(solver: Solver, system: Equilibrated[Any], tolerance: float) -> Factors | None:
+    """The factors with the fewest steps of iterative refinement that meet the tolerance, or ``None``.
 
     The error is max_i |b − Sx|_i / (‖row i of S‖₁ ‖x‖∞), on the equilibrated matrix S.
     """
@@ -58,7 +58,7 @@ def checked(solver: Solver, system: Equilibrated[Any]) -> Factors | None:
                 float((np.abs(r) / system.row_norms).max() / np.abs(x).max())
                 for r, x in zip(residuals, solutions, strict=True)
             ]
-            if all(error <= STABLE for error in errors):
+            if all(error <= tolerance for error in errors):
                 if steps:
                     cost = (steps + 1) * solver.cost + steps * SECONDS_PER_PRODUCT_ENTRY * matrix.size
                     solver = Solver(partial(_refined, solver, matrix, steps), cost)

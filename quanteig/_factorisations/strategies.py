@@ -82,6 +82,8 @@ class SparseStrategy:
 
     def cholesky(self, system: Equilibrated[csr_array[Any]]) -> Solver | None:
         """The factors, or ``None`` unless the pivots prove the matrix positive definite."""
+        if self._is_plainly_indefinite(system):
+            return None
         if self._uses_cholmod():
             return self._cholmod.cholesky(system.matrix)
         factors = self._symmetric(system.matrix)
@@ -92,7 +94,7 @@ class SparseStrategy:
         matrix, n = system.matrix, self.pencil.size
         tiny_pivots = np.count_nonzero(np.abs(system.diagonal) < TINY_PIVOT * system.row_norms)
         if tiny_pivots <= MOST_TINY_PIVOTS * n:
-            if n > TINY_ROWS and system.has_negative_curvature():
+            if self._is_plainly_indefinite(system):
                 yield lambda: self._symmetric(_nudged(matrix)).solver()
             else:
                 if self._uses_cholmod():
@@ -112,6 +114,9 @@ class SparseStrategy:
         cholmod_cost(self.pencil.size, len(self.pencil.indices), self._fill, self.pencil.dtype).require()
         return Cholmod(self._fill)
 
+    def _is_plainly_indefinite(self, system: Equilibrated[csr_array[Any]]) -> bool:
+        return self.pencil.size > TINY_ROWS and system.has_negative_curvature()
+
     def _uses_cholmod(self) -> bool:
         return not self._is_small and cholmod_pays(self._fill)
 
@@ -129,7 +134,7 @@ class SparseStrategy:
         if self._ordering is None and not self._is_small and dissection_pays(self.pencil, self._fill):
             self._ordering = nested_dissection(self.pencil)
         factors = symmetric_lu(matrix, seconds, self._ordering)
-        if not self._is_small:
+        if self.pencil.size > TINY_ROWS:
             self._ordering = factors.ordering()
         return factors
 
