@@ -17,7 +17,7 @@ DENSE_ROW = 10.0
 """As in AMD, a row with more than this many times √N entries is eliminated last."""
 FULL_FRONT = 0.8
 """The share of its typical size at which the front has crossed the graph."""
-FLOPS_PER_CUBE = 2.2
+FLOPS_PER_CUBE = 1.9
 """Flops to eliminate a piece as long as it is wide, over the cube of its front."""
 ROUGHNESS_POWER = 8.5
 """How fast the flops fall as the two sides of the front come to differ in size."""

@@ -15,8 +15,10 @@ from quanteig._types import Array
 
 RELAX = 1
 """Relaxed supernodes store zeros, which slow every solve."""
-PANEL_SIZE = 4
-"""Narrower than the default, which is faster on meshes and needs less work space."""
+NARROW_PANEL, WIDE_PANEL = 4, 12
+"""Never above the default of 20: SuperLU sizes its statistics by that, and would write past them."""
+WIDE_SECONDS_PER_ROW = 2e-5
+"""With so much work for each row, the supernodes are large enough for the wide panel."""
 LEAST_BLOCK = 3
 """The transposed solve is the faster for one column, but only the plain one takes a block at once."""
 
@@ -30,7 +32,8 @@ class SparseLU:
         if ordering is not None:
             matrix = ordering.permute(matrix)
         transpose = csc_array((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
-        self._lu = Interruptible(partial(_factorise, transpose, options), seconds)
+        panel_size = WIDE_PANEL if seconds > WIDE_SECONDS_PER_ROW * matrix.shape[0] else NARROW_PANEL
+        self._lu = Interruptible(partial(_factorise, transpose, panel_size, options), seconds)
         self._ordering = ordering
         self._cost = sparse_solve_cost(matrix.shape[0], self._lu.result.nnz / 2, matrix.dtype)
 
@@ -81,9 +84,9 @@ def pivoted_lu(matrix: csr_array[Any], seconds: float, columns: Literal["COLAMD"
     return SparseLU(matrix, seconds, permc_spec=columns)
 
 
-def _factorise(matrix: csc_array[Any], options: dict[str, Any]) -> Any:
+def _factorise(matrix: csc_array[Any], panel_size: int, options: dict[str, Any]) -> Any:
     try:
-        return splu(matrix, relax=RELAX, panel_size=PANEL_SIZE, **options)
+        return splu(matrix, relax=RELAX, panel_size=panel_size, **options)
     except (RuntimeError, SystemError) as error:
         # SuperLU has many words for a lack of memory, and only these for a zero pivot.
         if "exactly singular" in str(error) or "failed to factorize" in str(error):
