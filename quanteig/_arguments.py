@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from quanteig._operators.base import norm_bound
 from quanteig._task import Target, Task
 from quanteig._types import Array, Interval
 
@@ -69,11 +70,6 @@ def unit_vector(v0: Any, dimension: int) -> Array:
     vector /= largest
     vector /= np.linalg.norm(vector)
     return vector
-
-
-def norm_bound(bounds: Interval) -> float:
-    """max(|lo|, |hi|), or 1 for the zero matrix, which has no scale of its own."""
-    return max(abs(bounds[0]), abs(bounds[1])) or 1.0
 
 
 def _probability(value: Any, name: str, hint: str) -> float:

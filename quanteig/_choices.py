@@ -6,10 +6,10 @@ from quanteig._backends.base import Backend
 from quanteig._backends.circuits import Aer, Sampler, is_sampler
 from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
-from quanteig._input.operator import DENSE_LIMIT
 from quanteig._methods.plan import Method
 from quanteig._methods.qpe.method import QPE
 from quanteig._methods.qsp.method import QSP
+from quanteig._problem import DENSE_LIMIT
 
 _METHODS: dict[str, Method] = {"qpe": QPE(), "qsp": QSP()}
 _BACKENDS: dict[str, Backend | None] = {"auto": None, "dense": Dense(), "krylov": Krylov(), "aer": Aer()}
@@ -43,3 +43,8 @@ def choose_backend(backend: Any) -> Backend | None:
 
 def backend_for_size(dimension: int) -> Backend:
     return Dense() if dimension <= DENSE_LIMIT else Krylov()
+
+
+def backend_for_pairs(dimension: int, count: int) -> Backend:
+    """The faster emulator for eigenvectors alone, where the dense one's mixed state is of no use."""
+    return Dense() if dimension <= 110 + 10 * count else Krylov()

@@ -2,7 +2,7 @@
 
 import math
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -160,9 +160,15 @@ class DensityMatrix(NDArrayOperatorsMixin):
 
     def to_qiskit(self) -> Any:
         """Return the state as a (dense) ``qiskit.quantum_info.DensityMatrix``."""
-        from quanteig.circuits._states import to_qiskit_density_matrix
+        from qiskit import quantum_info
 
-        return to_qiskit_density_matrix(self)
+        # Qiskit stores complex entries, so a real array and its conversion exist together.
+        require_memory(
+            (16 if self.dtype.kind == "c" else 24) * self.size,
+            f"a Qiskit density matrix of dimension {len(self)}",
+            "Pass a column of rho.vectors to qiskit.quantum_info.Statevector instead.",
+        )
+        return quantum_info.DensityMatrix(self.toarray())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write ``format_version``, ``weights`` and ``vectors`` to exactly `path`, in .npz format."""
@@ -279,6 +285,13 @@ class DensityMatrix(NDArrayOperatorsMixin):
                 f"This would turn rho into a dense array of shape {shape}, which is done implicitly only "
                 f"up to {_IMPLICIT_LIMIT} x {_IMPLICIT_LIMIT}. {_REMEDY} rho.toarray() forms it if it fits."
             )
+
+
+class State(NamedTuple):
+    """A device's system register, and its energy Tr(Aρ)."""
+
+    rho: DensityMatrix
+    energy: float
 
 
 def mixture_of(columns: Array) -> DensityMatrix:

@@ -5,10 +5,8 @@ from typing import Any
 
 from quanteig._arguments import Request, generator
 from quanteig._choices import choose_method
-from quanteig._input.matrix_free import is_matrix_free
-from quanteig._input.operator import DENSE_LIMIT
-from quanteig._input.problem import read_problem
-from quanteig._krylov.lanczos import RunOptions
+from quanteig._operators.matrix_free import is_matrix_free
+from quanteig._problem import DENSE_LIMIT, read_problem, workspace_for
 from quanteig._result import Resources
 
 
@@ -54,4 +52,6 @@ def estimate_resources(
             raise ValueError(f"The dimension must be a whole number from 1 to 2**300, not {A!r}.")
         interval = request.bounds or (-1.0, 1.0)
         return planner._plan(request.task(int(n), interval, interval)).resources
-    return planner._plan(read_problem(A, request, None, RunOptions(generator(0))).task(request)).resources
+    return planner._plan(
+        read_problem(A, request, None, workspace_for(request, generator(0))).task(request)
+    ).resources

@@ -2,14 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from quanteig._arguments import Request, generator, step_limit
-from quanteig._backends.base import Backend
 from quanteig._choices import backend_for_size, choose_backend, choose_method
-from quanteig._input.problem import Problem, read_problem
-from quanteig._krylov.lanczos import RunOptions
-from quanteig._methods.plan import Method
+from quanteig._errors import NoConvergence
+from quanteig._problem import read_problem, workspace_for
 from quanteig._result import EigenResult
-from quanteig._search import search
 
 
 def eigsh_min(
@@ -87,34 +86,15 @@ def eigsh_min(
     if overlap is not None and v0 is None:
         raise ValueError("overlap is a promise about v0. Pass v0 too, or leave overlap out.")
     planner, chosen = choose_method(method), choose_backend(backend)
-    options = RunOptions(generator(rng), step_limit(maxiter), bool(progress))
-    options.basis_bytes = 0 if gamma is None else 2**27
-
-    problem = read_problem(A, request, v0, options)
-    return solve(problem, request, planner, chosen or backend_for_size(problem.operator.dimension), options)
-
-
-def solve(
-    problem: Problem, request: Request, method: Method, backend: Backend, options: RunOptions
-) -> EigenResult:
-    """One search on a checked problem."""
-    task = problem.task(request)
-    plan = backend._plan(method, problem, task)
-    device = backend._open(problem, task, plan, options)
-    outcome = search(task, plan, device, options.rng, options.progress)
-    rho = None if outcome.prepared is None else device.state(*outcome.prepared)
-    backend._review(problem, task, outcome.value)
-    return EigenResult(
-        eigenvalue=float(outcome.value),
-        rho=rho,
-        eps=task.eps,
-        dimension=task.dimension,
-        bounds=task.bounds,
-        bounds_source=problem.bounds_source,
-        backend=backend.name,
-        matvecs=problem.operator.matvecs,
-        steps=outcome.steps,
-        queries=outcome.queries,
-        resources=plan.resources,
-        guaranteed=plan.guaranteed and backend._noiseless,
-    )
+    workspace = workspace_for(request, generator(rng))
+    workspace.budget.limit, workspace.progress = step_limit(maxiter), bool(progress)
+    if chosen is not None:
+        chosen._configure(workspace)
+    problem = read_problem(A, request, v0, workspace)
+    try:
+        return (chosen or backend_for_size(problem.operator.dimension))._solve(
+            problem, request, planner, workspace
+        )
+    except NoConvergence as error:
+        vectors = np.empty((problem.operator.dimension, 0), problem.operator.dtype)
+        raise NoConvergence(str(error), None, vectors, error.estimate) from None

@@ -5,17 +5,16 @@ import numpy as np
 from quanteig._arguments import Request
 from quanteig._backends.circuits import Aer
 from quanteig._backends.dense import Dense
-from quanteig._input.problem import read_problem
-from quanteig._krylov.lanczos import RunOptions
+from quanteig._problem import read_problem, workspace_for
 
 
 def both_devices(A, eps, method, v0=None, gamma=0.99, which=None, sigma=None):
     request = Request.checked(eps, gamma, which, sigma, None, 1e-6, None if v0 is None else 0.01)
-    options = RunOptions(np.random.default_rng(0))
-    problem = read_problem(A, request, v0, options)
+    workspace = workspace_for(request, np.random.default_rng(0))
+    problem = read_problem(A, request, v0, workspace)
     task = problem.task(request)
     plan = Aer()._plan(method, problem, task)
-    return task, plan, Dense()._open(problem, task, plan, options), Aer()._open(problem, task, plan, options)
+    return task, plan, Dense()._open(problem, task, plan, workspace), Aer()._open(problem, task, plan, workspace)
 
 
 def marginal(amplitudes, conditions):

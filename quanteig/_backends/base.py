@@ -1,18 +1,38 @@
-"""The interface of a back end."""
+"""The interface of a back end, and the one way in which a search runs on it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
-from quanteig._density import DensityMatrix
-from quanteig._input.problem import Problem
-from quanteig._krylov.lanczos import RunOptions
+from quanteig._arguments import Request
+from quanteig._density import State
 from quanteig._methods.plan import Amplifier, Device, Filter, Method, Plan
+from quanteig._problem import Problem
+from quanteig._result import EigenResult
+from quanteig._search import empty_window, search
+from quanteig._spectrum.goal import Goal
+from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Task
+from quanteig._types import Array
 
 
 class StateDevice(Device, Protocol):
-    def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
-        """The system register, after the amplified flag was seen raised."""
+    def state(self, filter: Filter, amplifier: Amplifier) -> State:
+        """The state after the amplified flag was seen raised."""
+
+
+class Searches(NamedTuple):
+    """What the searches for k eigenpairs share. ``tol`` is relative, and ``request`` is for each search."""
+
+    method: Method
+    request: Request
+    tol: float
+
+
+class Eigenpair(NamedTuple):
+    value: float
+    vector: Array
 
 
 @dataclass(frozen=True)
@@ -25,11 +45,48 @@ class Backend:
     def _noiseless(self) -> bool:
         return True
 
+    def _configure(self, workspace: Workspace) -> None:
+        """Put the back end's settings into a new workspace."""
+
     def _plan(self, method: Method, problem: Problem, task: Task) -> Plan:
         return method._plan(task)
 
-    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> StateDevice:
+    def _open(self, problem: Problem, task: Task, plan: Plan, workspace: Workspace) -> StateDevice:
         raise NotImplementedError
 
     def _review(self, problem: Problem, task: Task, value: float) -> None:
         """Raise if the value shows the caller's promise of overlap to be false."""
+
+    def _eigenpairs(
+        self, pencil: Pencil, goals: Sequence[Goal], searches: Searches, workspace: Workspace
+    ) -> Iterator[Eigenpair]:
+        """The goals' pairs, each from a search without the states that were taken before."""
+        raise NotImplementedError
+
+    def _solve(self, problem: Problem, request: Request, method: Method, workspace: Workspace) -> EigenResult:
+        """One search on a checked problem."""
+        task = problem.task(request)
+        plan = self._plan(method, problem, task)
+        device = self._open(problem, task, plan, workspace)
+        outcome = search(task, plan, device, workspace.rng, workspace.progress)
+        state = None if outcome.prepared is None else device.state(*outcome.prepared)
+        self._review(problem, task, outcome.value)
+        guaranteed = plan.guaranteed and self._noiseless
+        # The value and the state's window are each within eps, and the rest of the state may lie anywhere.
+        reach = 2 * task.eps + 2 * (1 - (task.gamma or 0)) * problem.norm
+        if guaranteed and state is not None and abs(state.energy - outcome.value) > reach:
+            raise empty_window(task, outcome.value)
+        return EigenResult(
+            eigenvalue=float(outcome.value),
+            rho=None if state is None else state.rho,
+            eps=task.eps,
+            dimension=task.dimension,
+            bounds=task.bounds,
+            bounds_source=problem.bounds_source,
+            backend=self.name,
+            matvecs=workspace.budget.products,
+            steps=outcome.steps,
+            queries=outcome.queries,
+            resources=plan.resources,
+            guaranteed=guaranteed,
+        )

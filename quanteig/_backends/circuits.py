@@ -1,18 +1,22 @@
 """Back ends that run Qiskit circuits. Qiskit itself is loaded only when one is opened."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from quanteig._backends.base import Backend, StateDevice
+from quanteig._backends.base import Backend, Eigenpair, Searches, StateDevice
+from quanteig._backends.deflation import by_deflation
 from quanteig._backends.emulator import check_promise
-from quanteig._input.problem import Problem
-from quanteig._krylov.lanczos import RunOptions
 from quanteig._memory import format_bytes, total_memory
 from quanteig._methods.plan import Method, Plan
+from quanteig._problem import Problem
 from quanteig._result import Resources
+from quanteig._spectrum.goal import Goal
+from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Task
 
 
@@ -20,10 +24,11 @@ def is_sampler(backend: Any) -> bool:
     return any(kind.__name__ == "BaseSamplerV2" for kind in type(backend).__mro__)
 
 
-def sampler_machine(sampler: Any) -> Any:
-    """The Qiskit back end behind a sampler, if it shows one. Aer's keeps it private."""
-    machine = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
-    return machine() if callable(machine) else machine
+def _machine(sampler: Any) -> Any:
+    # Whoever has a sampler has loaded Qiskit already.
+    from quanteig.circuits._sampling import sampler_machine
+
+    return sampler_machine(sampler)
 
 
 def _check_bounds(problem: Problem) -> None:
@@ -87,11 +92,16 @@ class Aer(Backend):
             if (gap := abs(mean - value / problem.norm) - task.eps / problem.norm) > 0:
                 check_promise(task.overlap, variance / (variance + gap**2))
 
-    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> StateDevice:
+    def _open(self, problem: Problem, task: Task, plan: Plan, workspace: Workspace) -> StateDevice:
         from quanteig.circuits._devices import CircuitDevice
         from quanteig.circuits._sampling import AerRunner
 
-        return CircuitDevice(problem, task, AerRunner(options.rng))
+        return CircuitDevice(problem, task, AerRunner(workspace.rng))
+
+    def _eigenpairs(
+        self, pencil: Pencil, goals: Sequence[Goal], searches: Searches, workspace: Workspace
+    ) -> Iterator[Eigenpair]:
+        return by_deflation(self, pencil, goals, searches, workspace)
 
 
 @dataclass(frozen=True)
@@ -103,14 +113,14 @@ class Sampler(Aer):
 
     @property
     def _noiseless(self) -> bool:
-        machine = sampler_machine(self.sampler)
+        machine = _machine(self.sampler)
         if type(machine).__name__ == "AerSimulator":
             run_options = getattr(self.sampler.options, "run_options", None) or {}
             return machine.options.noise_model is None and "noise_model" not in run_options
         return type(self.sampler).__name__ == "StatevectorSampler"
 
     def _shortfall(self, resources: Resources, task: Task) -> str | None:
-        size = getattr(sampler_machine(self.sampler), "num_qubits", None)
+        size = getattr(_machine(self.sampler), "num_qubits", None)
         if size is not None and resources.qubits > size:
             needed = format_bytes(_simulation_bytes(resources, task))
             return f"{needed} if simulated, and the sampler has {size} qubits"
@@ -125,8 +135,13 @@ class Sampler(Aer):
             )
         return super()._plan(method, problem, task)
 
-    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> StateDevice:
+    def _open(self, problem: Problem, task: Task, plan: Plan, workspace: Workspace) -> StateDevice:
         from quanteig.circuits._devices import CircuitDevice
         from quanteig.circuits._sampling import SamplerRunner
 
-        return CircuitDevice(problem, task, SamplerRunner(self.sampler, sampler_machine(self.sampler)))
+        return CircuitDevice(problem, task, SamplerRunner(self.sampler, _machine(self.sampler)))
+
+    def _eigenpairs(
+        self, pencil: Pencil, goals: Sequence[Goal], searches: Searches, workspace: Workspace
+    ) -> Iterator[Eigenpair]:
+        raise ValueError("eigsh deflates with each state, and a sampler returns none. Use backend='aer'.")

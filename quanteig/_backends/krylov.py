@@ -1,112 +1,99 @@
 """The matrix-free emulator, on the part of the spectrum that Lanczos has certified."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from quanteig._arguments import positive_integer
-from quanteig._backends.base import Backend
-from quanteig._backends.emulator import Emulator, check_promise
-from quanteig._density import DensityMatrix, mixture_of
-from quanteig._input.problem import Problem
-from quanteig._krylov.lanczos import Lanczos, RunOptions
-from quanteig._krylov.locate import Locator, Sighted
-from quanteig._krylov.state import StateGoal, certified_vector
+from quanteig._backends.emulator import check_promise
+from quanteig._backends.spectral import EmulatorBackend, SpectralDevice, goal_of
 from quanteig._memory import require_memory
-from quanteig._methods.plan import Amplifier, Filter, Plan
+from quanteig._methods.plan import Plan
+from quanteig._problem import Problem, check_bounds_by_lanczos
 from quanteig._progress import progress_bar
-from quanteig._search import empty_window
+from quanteig._spectrum.goal import Goal
+from quanteig._spectrum.lanczos import Lanczos
+from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.slices import Slice
+from quanteig._spectrum.spectrum import Spectrum, certified_spectrum
+from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Task
+from quanteig._types import Floats
 
-# No guarantee depends on the rest of the spectrum, so a short Gauss rule stands for it.
-_BULK_NODES = 24
+# A level's vectors reach to the edge of the window, so each gets this share of the state's leak.
+_LEVEL_LEAK = 0.01
 
 
-class KrylovDevice(Emulator):
-    def __init__(self, problem: Problem, task: Task, slack: float, options: RunOptions, probes: int) -> None:
-        # An eps beyond the norm asks for nothing, and would overflow once scaled.
-        self._problem, self._task, self._slack = problem, task, min(slack, problem.norm)
-        self._probes = probes if task.overlap is None else 1
-        run = problem.run or Lanczos(
-            problem.operator, problem.norm, problem.probe(task, options.rng), options
-        )
-        # The loser of a tie is known only to twice the tolerance.
-        tolerance = self._slack / len(task.target.branches)
-        if task.gamma is not None:
-            # A gamma near 1 needs a small residual. Asking now lets the run choose to invert.
-            residual = math.sqrt(1 - task.gamma) * task.eps
-            tolerance = min(
-                tolerance, max(30 * residual, max(1e-13, 2 * problem.operator.noise) * problem.norm)
-            )
-        with progress_bar("lanczos", options.progress) as report:
-            self._sighted = Locator(problem, task.target, tolerance, run, report).locate()
-
-        values = np.array([sighted.value for sighted in self._sighted])
-        weights = np.array([self._weight(sighted) for sighted in self._sighted])
-        if task.overlap is not None:
-            check_promise(task.overlap, weights.sum())
-
-        view = self._sighted[0].view
-        points, bulk_weights = view.run.T.head(_BULK_NODES).quadrature()
-        bulk = view.from_run(points).clip(*task.bounds)
-        beyond = task.target.depth(bulk) > task.target.depth(values).max() + 2 * task.eps
-        bulk_weights = bulk_weights[beyond] * max(0.0, 1 - weights.sum())
-        super().__init__(np.append(values, bulk[beyond]), np.append(weights, bulk_weights), options.rng)
-
-    def _weight(self, sighted: Sighted) -> float:
-        """The start state's weight: one eigenvalue's 1/N, or what the run saw of a guiding state."""
-        if self._task.overlap is None:
-            return 1 / self._task.dimension
-        return sighted.view.weight_near(sighted.value, max(self._slack, 2e-13 * self._problem.norm))
-
-    def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
-        problem, task = self._problem, self._task
-        assert task.gamma is not None
-        flagged = (self.weights * filter.probability(self.values))[: len(self._sighted)]
-        if flagged.sum() < task.gamma / 2 * self.flag_probability(filter):
-            raise empty_window(task)
-        value, view = self._sighted[int(flagged.argmax())]
-        goal = StateGoal(value, min(task.eps - self._slack, 64 * problem.norm), task.gamma, problem.norm)
-
-        with progress_bar("state", view.run.options.progress) as report:
-            vectors = [certified_vector(view, problem.operator, goal)]
-            for done in range(1, self._probes):
-                report(done / self._probes)
-                other = replace(view, run=view.run.sibling(problem.probe(task, self.rng)))
-                vectors.append(certified_vector(other, problem.operator, goal))
-        if len(vectors) == 1:
-            return DensityMatrix(np.ones(1), vectors[0][:, None])
-        return mixture_of(np.column_stack(vectors))
+def _hint_weights(part: Slice, problem: Problem) -> Floats:
+    solution = part.solution
+    if solution.hint_weights is not None:
+        return solution.hint_weights
+    assert solution.vectors is not None
+    assert problem.start is not None
+    return np.asarray(abs(problem.operator.space.overlaps(solution.vectors, problem.start)) ** 2)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Krylov(Backend):
+class Krylov(EmulatorBackend):
     """The matrix-free emulator: Lanczos with a certified stopping rule.
 
     Parameters
     ----------
     probes
-        The number of random vectors that are filtered and mixed into rho: its greatest rank.
+        The greatest rank of rho. With "level", rho mixes every eigenvector in the window, as on the
+        dense emulator, so a degenerate level gives the paper's mixed state. Each vector costs about
+        one more Lanczos run.
     threads
         Threads for the compiled kernels. The default is every available core up to eight, or
         ``NUMBA_NUM_THREADS`` or ``OMP_NUM_THREADS`` if set. The result does not depend on it.
     """
 
     name: ClassVar[str] = "krylov"
-    probes: int = 1
+    probes: int | Literal["level"] = 1
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "probes", positive_integer(self.probes, "probes"))
+        if not isinstance(self.probes, str):
+            object.__setattr__(self, "probes", positive_integer(self.probes, "probes"))
+        elif self.probes != "level":
+            raise TypeError(f"probes must be a whole number or 'level', not {self.probes!r}.")
         if self.threads is not None:
             object.__setattr__(self, "threads", positive_integer(self.threads, "threads"))
 
-    def _open(self, problem: Problem, task: Task, plan: Plan, options: RunOptions) -> KrylovDevice:
-        size = (5 + 3 * self.probes) * task.dimension * problem.operator.dtype.itemsize
-        require_memory(
-            size, f"The Krylov back end at N = {task.dimension}", "Use fewer probes or a smaller A."
-        )
-        options.threads = self.threads
-        return KrylovDevice(problem, task, plan.slack, options, self.probes)
+    def _configure(self, workspace: Workspace) -> None:
+        workspace.threads = self.threads
+
+    def _spectrum(self, pencil: Pencil, goals: Sequence[Goal], workspace: Workspace) -> Spectrum:
+        size = 8 * pencil.space.vector_bytes
+        require_memory(size, f"The Krylov back end at N = {pencil.space.dimension}", "Use a smaller A.")
+        with progress_bar("lanczos", workspace.progress) as report:
+            return certified_spectrum(pencil, goals, Lanczos(workspace, report), workspace, report)
+
+    def _open(self, problem: Problem, task: Task, plan: Plan, workspace: Workspace) -> SpectralDevice:
+        n, goal = task.dimension, goal_of(task, plan, problem.norm)
+        rank = n if self.probes == "level" else self.probes
+        if rank > 1 and goal.accuracy.leak is not None and task.overlap is None:
+            accuracy = replace(goal.accuracy, leak=_LEVEL_LEAK * goal.accuracy.leak)
+            extra = len(task.target.branches) * rank - 1
+            goal = replace(goal, accuracy=accuracy, extra=extra, reach=goal.accuracy.absolute, lean=False)
+        check_bounds_by_lanczos(problem, workspace)
+        parts = self._spectrum(Pencil.of(problem.operator), [goal], workspace).complete()
+
+        values = np.concatenate([part.values for part in parts])
+        problem.check_inside(values.min() + plan.slack, values.max() - plan.slack)
+        weights = np.full(len(values), 1 / n)
+        if task.overlap is not None:
+            weights, rank = np.concatenate([_hint_weights(part, problem) for part in parts]), 1
+            check_promise(task.overlap, weights.sum())
+        blocks = [part.solution.vectors for part in parts if part.solution.vectors is not None]
+        vectors = None if not blocks else blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+        rest = parts[0].solution.rest
+        with np.errstate(divide="ignore", over="ignore"):
+            nodes = parts[0].transformation.eigenvalues(rest.points).clip(*task.bounds)
+        beyond = task.target.depth(nodes) > task.target.depth(values).max() + 2 * task.eps
+        values = np.append(values, nodes[beyond])
+        weights = np.append(weights, rest.weights[beyond] * max(0.0, 1 - weights.sum()))
+        return SpectralDevice(task, values, weights, vectors, None, rank, workspace.rng)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quanteig._arguments import norm_bound
+from quanteig._operators.base import norm_bound
 from quanteig._types import Array, Interval
 
 

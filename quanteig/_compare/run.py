@@ -13,17 +13,21 @@ from quanteig._compare.job import Job
 from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._compare.worker import Trial, run_all
-from quanteig._input.matrix_free import is_matrix_free
-from quanteig._input.operator import Operator
-from quanteig._input.problem import Problem, read_problem
-from quanteig._krylov.factor import factor_definite, shifted
-from quanteig._krylov.lanczos import RunOptions
+from quanteig._factorisations import Factoriser
+from quanteig._operators.base import Operator
+from quanteig._operators.matrix_free import is_matrix_free
+from quanteig._problem import Problem, read_problem, workspace_for
 from quanteig._progress import progress_bar
 from quanteig._task import Task
 from quanteig._types import Array
 
 # LAPACK gives the reference and checks the states up to this size, in a few seconds.
 _LAPACK_LIMIT = 3000
+
+
+def _semidefinite(factoriser: Factoriser, sign: int, norm: float) -> bool:
+    """Whether a factorisation of a few seconds shows that sign · A is."""
+    return factoriser.cost < 2 and factoriser.definite(-1e-14 * sign * norm, sign) is not None
 
 
 def _iterative_reference(job: Job, problem: Problem, timeout: float) -> tuple[float | None, str]:
@@ -34,14 +38,10 @@ def _iterative_reference(job: Job, problem: Problem, timeout: float) -> tuple[fl
         name = "shift-invert"
     elif job.sigma is not None:
         name = "eigsh"
-    elif matrix is not None and problem.inverter.cost < 2:
-        # A semi-definite matrix may be stiff, which only an inverse can cope with.
-        unit = job.sign * problem.norm
-        if factor_definite(shifted(matrix, -1e-14 * unit, unit)) is not None:
-            name, tight = (
-                "shift-invert",
-                replace(tight, bounds=(0.0, job.bounds[1]) if job.sign > 0 else (job.bounds[0], 0.0)),
-            )
+    elif matrix is not None and _semidefinite(Factoriser(matrix), job.sign, problem.norm):
+        # It may be stiff, which only an inverse can cope with.
+        bounds = (0.0, job.bounds[1]) if job.sign > 0 else (job.bounds[0], 0.0)
+        name, tight = "shift-invert", replace(tight, bounds=bounds)
     (trial,) = run_all(tight, [name], 0, 3 * timeout, lambda _: None)
     if trial.answer is None:
         return None, f"none: {name} {trial.status}"
@@ -57,11 +57,13 @@ def _better_reference(trials: list[Trial], operator: Operator, job: Job) -> floa
     for trial in trials:
         if trial.answer is not None and trial.answer.vectors is not None:
             state = np.array(trial.answer.vectors[:, 0], operator.dtype)
-            state /= operator.norm(state)
+            state /= operator.space.norm(state)
             image = operator.apply(state)
-            quotient = operator.dot(state, image)
+            quotient = operator.space.dot(state, image)
             score = (
-                job.sign * quotient if sigma is None else unit * operator.norm((image - sigma * state) / unit)
+                job.sign * quotient
+                if sigma is None
+                else unit * operator.space.norm((image - sigma * state) / unit)
             )
             if score < bound:
                 bound, best = score, quotient
@@ -152,12 +154,12 @@ def compare(
         raise ValueError(f"timeout must be a positive number of seconds, not {timeout}.")
     source, reference = "given", None if reference is None else real_number(reference, "reference")
 
-    options = RunOptions(generator(rng))
-    problem = read_problem(A, request, None, options)
+    workspace = workspace_for(request, generator(rng))
+    problem = read_problem(A, request, None, workspace)
     task, operator = problem.task(request), problem.operator
     given = aslinearoperator(A) if is_matrix_free(A) else operator.matrix
     sigma = request.sigma if request.which == "nearest" else None
-    job = Job(given, task.eps, gamma, request.which, sigma, task.bounds, int(options.rng.integers(2**32)))
+    job = Job(given, task.eps, gamma, request.which, sigma, task.bounds, int(workspace.rng.integers(2**32)))
 
     with progress_bar("compare", progress is not False, delay=0 if progress else 5) as report:
         spectrum = np.linalg.eigh(operator.toarray()) if task.dimension <= _LAPACK_LIMIT else None

@@ -2,6 +2,7 @@
 
 import ctypes
 import faulthandler
+import importlib
 import math
 import os
 import pickle
@@ -16,12 +17,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import cloudpickle
-from scipy.sparse import eye_array
 
 from quanteig._compare.job import Answer, Job, OutOfTime, Setting, Unavailable
 from quanteig._compare.solvers import SOLVERS
-from quanteig._input.operator import DENSE_LIMIT
-from quanteig._solve import eigsh_min
+from quanteig._problem import DENSE_LIMIT
 
 
 class Trial(NamedTuple):
@@ -92,7 +91,7 @@ def main() -> None:
     os.dup2(2, 1)
     job, repeats, timeout = pickle.loads((folder / "job").read_bytes())
     if job.n > DENSE_LIMIT and {"qpe", "qsp"} & set(names):
-        eigsh_min(eye_array(DENSE_LIMIT + 1))  # Load the kernels, as the peers' libraries are loaded.
+        importlib.import_module("quanteig._kernels.fused")  # As the peers' libraries are loaded.
     for name in names:
         print(name, file=messages, flush=True)
         # Let the BLAS threads of the solver before stop spinning.

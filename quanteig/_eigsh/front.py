@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 
 from quanteig._arguments import Request, generator, positive_integer, real_number, step_limit, unit_vector
-from quanteig._backends.base import Backend
-from quanteig._backends.circuits import Sampler
-from quanteig._backends.dense import Dense
-from quanteig._backends.krylov import Krylov
-from quanteig._choices import choose_backend, choose_method
-from quanteig._eigsh.routes import Call, find_pairs
-from quanteig._eigsh.sequence import MOST_SEARCHES, MOST_SET_ASIDE, Searcher
+from quanteig._backends.base import Eigenpair, Searches
+from quanteig._choices import backend_for_pairs, choose_backend, choose_method
+from quanteig._eigsh.translate import Call, goals_of, pencil_of
 from quanteig._errors import NoConvergence
-from quanteig._input.matrix import check_shape, is_pauli_sum
-from quanteig._input.operator import DENSE_LIMIT
-from quanteig._krylov.lanczos import RunOptions
+from quanteig._operators.base import check_shape
+from quanteig._operators.pauli import is_pauli_sum
+from quanteig._problem import DENSE_LIMIT, workspace_for
 from quanteig._types import Array
+
+# A tol under this asks for working precision.
+_WORKING_TOL = 1e-15
 
 
 def _with_shape(A: Any) -> Any:
@@ -54,16 +53,13 @@ def _vector_type(call: Call) -> np.dtype[Any]:
     return np.dtype(np.float32 if single else float)
 
 
-def _backend(backend: Any, n: int, k: int) -> Backend:
-    chosen = choose_backend(backend)
-    if isinstance(chosen, Sampler):
-        raise ValueError("eigsh deflates with each state, and a sampler returns none. Use backend='aer'.")
-    # One dense spectrum beats many Lanczos runs.
-    return chosen or (Dense() if n <= DENSE_LIMIT or k >= n / (50 if n <= 4000 else 8) else Krylov())
+def _never_stops_short(n: int, k: int) -> bool:
+    """Whether the problem is so small, or k so large, that maxiter is not needed to bound the work."""
+    return n <= DENSE_LIMIT or k >= n / (50 if n <= 4000 else 8)
 
 
-def _arranged(pairs: list[tuple[float, Array]], n: int, dtype: np.dtype[Any]) -> tuple[Array, Array]:
-    pairs = sorted(pairs, key=lambda pair: pair[0])
+def _arranged(pairs: list[Eigenpair], n: int, dtype: np.dtype[Any]) -> tuple[Array, Array]:
+    pairs = sorted(pairs, key=lambda pair: pair.value)
     if dtype.kind != "c" and any(np.iscomplexobj(vector) for _, vector in pairs):
         dtype = np.result_type(dtype, np.complex64)
     vectors = np.empty((n, len(pairs)), dtype, order="F")
@@ -97,9 +93,9 @@ def eigsh(
 ) -> Any:
     """Find k eigenpairs of A x = λ M x. This is ``scipy.sparse.linalg.eigsh`` on the quantum search.
 
-    The operator is transformed as ``mode`` says. Then, k times, the search of `eigsh_min` finds one
-    eigenvalue, its vector is taken from the state, and that vector is deflated. Each value
-    returned is the expectation value in its vector. Repeated eigenvalues are all found.
+    The search of `eigsh_min` runs k times, each without the states already taken. On an emulator the
+    searches share one certified spectrum. Each value returned is the expectation value in its vector,
+    and each pair is checked against A and M. Repeated eigenvalues are all found.
 
     Parameters
     ----------
@@ -108,7 +104,7 @@ def eigsh(
     v0
         A hint, which cannot spoil the answer.
     ncv, maxiter
-        Each eigenvalue may take 4 · maxiter · ncv Lanczos steps. ``ncv`` has no other effect.
+        The call may take 8 · k · maxiter · ncv Lanczos steps. ``ncv`` has no other effect.
     eps
         An absolute error for the transformed eigenvalues, in place of ``tol``.
     gamma
@@ -139,7 +135,8 @@ def eigsh(
         warnings.warn(f"k={k} is more than N={n}, so all {n} eigenvalues are returned.", RuntimeWarning, 2)
         k = n
     sigma = None if sigma is None else real_number(sigma, "sigma")
-    call = Call(A, k, M, sigma, which, None if v0 is None else unit_vector(v0, n), Minv, OPinv, mode)
+    call = Call(A, k, M, sigma, which, Minv, OPinv, mode)
+    hint = None if v0 is None else unit_vector(v0, n)
     _check_call(call, n)
     dtype = _vector_type(call)
 
@@ -147,24 +144,42 @@ def eigsh(
     tol = min(max(float(tol), float(np.finfo(dtype).eps)), 1.0)
     gamma = (0.999999 if exact else 0.99) if gamma is None else gamma
     request = Request.checked(eps, gamma, None, None, None, failure_probability, None)
-    # A stiff problem may be solved twice, and each pair that is set aside takes two searches.
-    searches = 2 * (k + MOST_SET_ASIDE) * MOST_SEARCHES
-    request = replace(request, failure_probability=request.failure_probability / searches)
-    basis = max(20, 2 * k + 1) if ncv is None else positive_integer(ncv, "ncv")
-    options = RunOptions(generator(rng), 4 * basis * step_limit(maxiter), bool(progress))
-    searcher = Searcher(request, tol, choose_method(method), _backend(backend, n, k), options)
+    searches = Searches(
+        choose_method(method), replace(request, failure_probability=request.failure_probability / k), tol
+    )
+    chosen = choose_backend(backend)
+    steps = (
+        8 * k * step_limit(maxiter) * (max(20, 2 * k + 1) if ncv is None else positive_integer(ncv, "ncv"))
+    )
 
-    pairs: list[tuple[float, Array]] = []
+    workspace = workspace_for(request, generator(rng))
+    workspace.progress = bool(progress)
+    chosen, limited = chosen or backend_for_pairs(n, k), chosen is not None or not _never_stops_short(n, k)
+    chosen._configure(workspace)
+    pencil = pencil_of(call, n, workspace)
+    if limited:
+        workspace.budget.limit = workspace.budget.steps + steps
+    if hint is not None:
+        workspace.hint = hint.astype(complex) if pencil.space.is_complex else np.ascontiguousarray(hint.real)
+    # Single precision needs its last bit, and double precision all that there is.
+    goals = goals_of(call, tol * (tol > _WORKING_TOL), request.eps, 0.99 if exact else gamma)
+
+    pairs: list[Eigenpair] = []
     try:
-        find_pairs(call, searcher, pairs)
+        for value, vector in chosen._eigenpairs(pencil, goals, searches, workspace):
+            pairs.append(Eigenpair(call.eigenvalue(value), vector))
     except NoConvergence as error:
+        budget = workspace.budget
         cause = (
             f"maxiter={maxiter} was reached. Raise it, or tol."
-            if options.spent >= options.maxiter
+            if budget.steps >= budget.limit
             else str(error)
         )
         message = f"{len(pairs)} of {k} eigenpairs were found: {cause}"
-        raise NoConvergence(message, *_arranged(pairs, n, dtype), error.estimate) from None
+        estimate = error.estimate and call.eigenvalue(error.estimate)
+        raise NoConvergence(message, *_arranged(pairs, n, dtype), estimate) from None
+    if (rank := len(pairs)) < k:
+        raise ValueError(f"M has rank {rank}, so there are only {rank} finite eigenvalues. Lower k.")
 
     values, vectors = _arranged(pairs, n, dtype)
     if return_eigenvectors:

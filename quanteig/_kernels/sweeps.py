@@ -25,6 +25,7 @@ def _tiles(
     w: Array,
     a: float,
     b: float,
+    c: float,
     first: int,
     last: int,
 ) -> float:
@@ -36,9 +37,10 @@ def _tiles(
             row = multiply_add(tile, load(v, np.uint64(pairs[_TWO * t])), row)
             t += _ONE
         at = (s + _ONE) * _PAD
-        row = multiply_add(splat(a), row, multiply(splat(b), load(w, at)))
+        own = load(v, at)
+        row = multiply_add(splat(a), row, multiply_add(splat(c), own, multiply(splat(b), load(w, at))))
         store(w, at, row)
-        dot = multiply_add(row, load(v, at), dot)
+        dot = multiply_add(row, own, dot)
     return float(total(dot))
 
 
@@ -51,6 +53,7 @@ def _real_rows(
     w: Array,
     a: float,
     b: float,
+    c: float,
     first: int,
     last: int,
 ) -> float:
@@ -61,7 +64,7 @@ def _real_rows(
             prefetch(v, columns[min(k + _AHEAD, final)] + _PAD)
             row += values[k] * v[columns[k] + _PAD]
             k += _ONE
-        row = w[i + _PAD] = a * row + b * w[i + _PAD]
+        row = w[i + _PAD] = a * row + (b * w[i + _PAD] + c * v[i + _PAD])
         dot += row * v[i + _PAD]
     return dot
 
@@ -75,6 +78,7 @@ def _complex_rows(
     w: Array,
     a: float,
     b: float,
+    c: float,
     first: int,
     last: int,
 ) -> float:
@@ -88,8 +92,8 @@ def _complex_rows(
             imaginary += x * v[j + _ONE] + y * v[j]
             k += _ONE
         at = _TWO * i + _PAD
-        real = w[at] = a * real + b * w[at]
-        imaginary = w[at + _ONE] = a * imaginary + b * w[at + _ONE]
+        real = w[at] = a * real + (b * w[at] + c * v[at])
+        imaginary = w[at + _ONE] = a * imaginary + (b * w[at + _ONE] + c * v[at + _ONE])
         dot += real * v[at] + imaginary * v[at + _ONE]
     return dot
 
@@ -104,17 +108,18 @@ def product_sweep(
     w: Array,
     a: float,
     b: float,
+    c: float,
     first: int,
     last: int,
 ) -> float:
-    """w ← a A v + b w, and return ⟨v, w⟩."""
+    """w ← a A v + b w + c v, and return ⟨v, w⟩."""
     if layout == TILES:
-        return float(_tiles(pointers, indices, values, v, w, a, b, first, last))
+        return float(_tiles(pointers, indices, values, v, w, a, b, c, first, last))
     rows = LANES if layout == REAL_CSR else LANES // 2
     first, last = min(first * rows, len(pointers) - 1), min(last * rows, len(pointers) - 1)
     if layout == REAL_CSR:
-        return float(_real_rows(pointers, indices, values, v, w, a, b, first, last))
-    return float(_complex_rows(pointers, indices, values, v, w, a, b, first, last))
+        return float(_real_rows(pointers, indices, values, v, w, a, b, c, first, last))
+    return float(_complex_rows(pointers, indices, values, v, w, a, b, c, first, last))
 
 
 @inner
@@ -129,21 +134,3 @@ def update_sweep(v: Array, w: Array, x: Array, a: float, c: float, first: int, l
         if c:
             store(x, s * LANES, multiply_add(splat(c), current, load(x, s * LANES)))
     return float(total(square))
-
-
-@inner
-def overlaps(locked: Array, offset: int, v: Array, w: Array, first: int, last: int) -> tuple[float, float]:
-    """⟨q, v⟩ and ⟨q, w⟩ for the locked vector q that starts at ``offset``."""
-    with_v, with_w = splat(0.0), splat(0.0)
-    for s in range(first + 1, last + 1):
-        q = load(locked, offset + s * LANES)
-        with_v = multiply_add(q, load(v, s * LANES), with_v)
-        with_w = multiply_add(q, load(w, s * LANES), with_w)
-    return total(with_v), total(with_w)
-
-
-@inner
-def subtract(locked: Array, offset: int, w: Array, a: float, first: int, last: int) -> None:
-    """w ← w − a q for the locked vector q that starts at ``offset``."""
-    for s in range(first + 1, last + 1):
-        store(w, s * LANES, multiply_add(splat(-a), load(locked, offset + s * LANES), load(w, s * LANES)))

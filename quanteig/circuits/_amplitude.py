@@ -7,10 +7,9 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import QFTGate
 
 from quanteig._arguments import generator, positive_integer, real_number
-from quanteig._backends.circuits import sampler_machine
 from quanteig._methods.qpe.iterative import IterativeTest
 from quanteig._types import Interval
-from quanteig.circuits._sampling import AerRunner, SamplerRunner
+from quanteig.circuits._sampling import AerRunner, SamplerRunner, sampler_machine
 
 
 def flag_of(preparation: QuantumCircuit) -> list[tuple[int, int]]:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from quanteig._density import DensityMatrix, mixture_of
-from quanteig._input.problem import Problem
+from quanteig._density import State, mixture_of
 from quanteig._methods.plan import Amplifier, Filter
 from quanteig._methods.qpe.amplification import Grover
 from quanteig._methods.qpe.median_filter import MedianFilter, Readout
 from quanteig._methods.qsp.fixed_point import FixedPoint
 from quanteig._methods.qsp.walk_filter import WalkFilter
+from quanteig._problem import Problem
 from quanteig._task import Task
 from quanteig._types import Interval
 from quanteig.circuits._amplitude import (
@@ -33,7 +33,7 @@ class CircuitDevice:
         self._task, self._runner, self._pauli = task, runner, problem.pauli
         self._matrix = problem.operator.toarray()
         self._start = start_circuit(task.dimension, None if task.overlap is None else problem.start)
-        self._real = not problem.operator.is_complex
+        self._real = not problem.operator.space.is_complex
         self._readouts: dict[Readout, PhaseCircuits] = {}
         self._walks: dict[Interval, SignalCircuits] = {}
         self._latest: tuple[Filter, QuantumCircuit] | None = None
@@ -81,7 +81,7 @@ class CircuitDevice:
             raised_outcome(preparation), 0
         )
 
-    def state(self, filter: Filter, amplifier: Amplifier) -> DensityMatrix:
+    def state(self, filter: Filter, amplifier: Amplifier) -> State:
         """Collapse the state vector on the raised flag, and trace out all but the system."""
         assert isinstance(self._runner, AerRunner)
         preparation = self.preparation(filter)
@@ -95,4 +95,5 @@ class CircuitDevice:
         columns = columns[: self._task.dimension]
         if self._real:
             columns = np.hstack([columns.real, columns.imag])
-        return mixture_of(columns)
+        rho = mixture_of(columns)
+        return State(rho, rho.expectation(self._matrix).real)

@@ -1,6 +1,7 @@
 """Controlled time evolution, exact or by a product formula. Neither uses the eigenvectors of A."""
 
 import math
+import sys
 from functools import cached_property
 from typing import Any
 
@@ -13,19 +14,18 @@ from qiskit.synthesis import SuzukiTrotter
 from scipy.linalg import block_diag, expm
 
 from quanteig._arguments import generator, positive_integer, real_number
-from quanteig._input.matrix import read_matrix
-from quanteig._input.matrix_free import is_matrix_free, wrap_operator
 from quanteig._memory import require_memory
+from quanteig._operators.read import read_operator
 from quanteig._task import qubits_for
 from quanteig._types import Array
 
 
 def dense_hermitian(A: Any) -> Array:
     """Any input that `eigsh_min` takes, as a checked dense array."""
-    matrix = read_matrix(wrap_operator(A, generator(0)).toarray() if is_matrix_free(A) else A)[0]
-    n = matrix.shape[0]
+    operator = read_operator(A, generator(0), "A", sys.maxsize).operator
+    n = operator.dimension
     require_memory(1024 * n * n, f"A circuit for a {n} x {n} matrix", "Use a smaller matrix.")
-    return matrix.toarray()
+    return np.array(operator.toarray())
 
 
 def _commutator(left: SparsePauliOp, right: SparsePauliOp) -> SparsePauliOp:

@@ -11,6 +11,12 @@ from qiskit_aer.library import SaveStatevector
 from quanteig._types import Array
 
 
+def sampler_machine(sampler: Any) -> Any:
+    """The Qiskit back end behind a sampler, if it shows one. Aer's keeps it private."""
+    machine = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    return machine() if callable(machine) else machine
+
+
 class SamplerRunner:
     """Runs on a ``SamplerV2``, compiled for its machine or, if it shows none, for common basis gates."""
 

@@ -19,8 +19,7 @@ from quanteig._compare.job import Answer, Job, Unavailable
 from quanteig._compare.run import _better_reference
 from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.worker import Trial, _trials
-from quanteig._input.matrix import gershgorin
-from quanteig._input.operator import Operator
+from quanteig._operators.csr import CSR
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +79,7 @@ def test_the_peers_settings_reach_eps(solver, which, sigma, gamma, spec):
     A = gallery.build(spec)
     values = np.linalg.eigvalsh(A.toarray())
     exact = values[{"SA": 0, "LA": -1, "nearest": np.argmin(abs(values - 0.7))}[which]]
-    job = Job(A, 1e-8, gamma, which, sigma, gershgorin(A), 0, exact)
+    job = Job(A, 1e-8, gamma, which, sigma, CSR.of(A).discs, 0, exact)
     try:
         *_, trial = _trials(job, solver, 0, 60)
     except Unavailable as reason:
@@ -146,8 +145,8 @@ def test_a_state_can_prove_the_reference_wrong(which, sigma, wrong, right):
     A = sp.diags_array([-2.0, 0, 1, 3], format="csr")
     trials = [Trial("ok", "", Answer(0.0, column[:, None], 0, 0)) for column in np.eye(4)]
     job = Job(A, 1e-6, 0.99, which, sigma, (-2, 3), 0, wrong)
-    assert _better_reference(trials, Operator.of_matrix(A), job) == right
-    assert _better_reference(trials, Operator.of_matrix(A), replace(job, reference=right)) is None
+    assert _better_reference(trials, CSR.of(A), job) == right
+    assert _better_reference(trials, CSR.of(A), replace(job, reference=right)) is None
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator
 from spectra import cycle, path, tridiagonal, tridiagonal_eigenvalues, with_spectrum
 
 from quanteig import eigsh, gallery
-from quanteig._krylov.factor import factor_definite
+from quanteig._factorisations import Factoriser
 
 SIZES = pytest.mark.parametrize("n", [100, 600])
 
@@ -92,7 +92,7 @@ def test_the_callers_own_inverses(n):
 
 
 def test_inner_iterations_for_operators_too_large_to_read(monkeypatch):
-    monkeypatch.setattr("quanteig._eigsh.parts._PROBE_LIMIT", 0)
+    monkeypatch.setattr("quanteig._operators.matrix_free._MOST_ENTRIES", 0)
     A, M = gallery.hofstadter(23, 23, 0.013), mass_matrix(529)
     values = scipy.linalg.eigvalsh(A.toarray(), M.toarray())
     operators = {"M": aslinearoperator(M), "given": aslinearoperator(A), "atol": 1e-7}
@@ -220,7 +220,7 @@ def test_the_order_of_values_alone(options, expected):
 def test_maxiter_leaves_the_finished_pairs():
     A = aslinearoperator(sp.diags_array(np.r_[np.linspace(0, 1, 1998), 5, 9]))
     with pytest.raises(ArpackNoConvergence, match="2 of 3") as caught:
-        eigsh(A, 3, maxiter=2.0, rng=0)
+        eigsh(A, 3, maxiter=1.0, rng=0)
     assert isinstance(caught.value, ArpackError)
     np.testing.assert_allclose(caught.value.eigenvalues, [5, 9])
     np.testing.assert_allclose(abs(caught.value.eigenvectors[-2:]), np.eye(2), atol=1e-10)
@@ -271,7 +271,7 @@ def test_the_six_lowest_modes_of_real_structures(matrices, names, options, monke
     else:
         # The modes are so close that ARPACK needs a shift just below them. Cholesky shows that none is lower.
         shift = 9.6e-4
-        assert factor_definite(sp.csc_array(K - shift * M))
+        assert Factoriser(K, M).definite(shift)
         expected = sla.eigsh(K, 6, M, sigma=shift, tol=1e-10, rng=0)[0]
     np.testing.assert_allclose(w, expected, rtol=1e-8)
     np.testing.assert_allclose(v.T @ M @ v, np.eye(6), atol=1e-10)

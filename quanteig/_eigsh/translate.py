@@ -1,0 +1,119 @@
+"""SciPy's arguments as a pencil and the goals for it.
+
+With θ = 1/(λ − σ), SciPy's ``which`` refers to θ in normal mode, to 1 + 2σθ in Cayley mode, and to
+λ/(λ − σ) in buckling mode. Buckling is normal mode for M x = μ A x at the shift 1/σ, with μ = 1/λ.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import eye_array
+
+from quanteig._operators.base import Operator
+from quanteig._operators.matrix_free import MatrixFree, is_matrix_free, sampled, wrap_operator
+from quanteig._operators.read import read_operator
+from quanteig._operators.space import Space
+from quanteig._problem import DENSE_LIMIT
+from quanteig._spectrum.goal import Accuracy, Goal, Selection
+from quanteig._spectrum.metric import metric_space
+from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.workspace import Workspace
+
+# Up to this size, reading an operator's columns takes no longer than a Lanczos run.
+_COLUMN_LIMIT = 60
+# The caller's inverse may be inexact, but an asymmetry beyond this is a mistake.
+_MOST_INVERSE_ASYMMETRY = 0.03
+# A looser tol saves next to nothing, and its values are of no use.
+_LOOSEST_TOL = 1e-2
+
+
+@dataclass(frozen=True)
+class Call:
+    """SciPy's arguments that say which eigenpairs are wanted."""
+
+    A: Any
+    k: int
+    M: Any
+    sigma: float | None
+    which: str
+    Minv: Any
+    OPinv: Any
+    mode: str
+
+    @property
+    def buckling(self) -> bool:
+        return self.sigma is not None and self.mode == "buckling"
+
+    def eigenvalue(self, value: float) -> float:
+        """The caller's eigenvalue for one of the pencil."""
+        return value if not self.buckling else 1 / value if value else math.inf
+
+
+@dataclass(frozen=True)
+class _Product:
+    matrix: Any
+
+    def __getattr__(self, name: str) -> Any:
+        return self.matrix.__matmul__ if name == "matvec" else getattr(self.matrix, name)
+
+
+def _inverse(given: Any, name: str, rng: np.random.Generator) -> MatrixFree:
+    operator, asymmetry = sampled(
+        wrap_operator(given if is_matrix_free(given) else _Product(given), rng, name), rng, name
+    )
+    if not asymmetry < _MOST_INVERSE_ASYMMETRY:
+        raise ValueError(f"{name} is not a finite Hermitian operator. Check it, or leave it out.")
+    return operator
+
+
+def pencil_of(call: Call, n: int, workspace: Workspace) -> Pencil:
+    rng = workspace.rng
+    parts: dict[str, Operator] = {}
+    # With OPinv, SciPy needs no product with A, and callers pass a dummy.
+    if call.OPinv is None or call.buckling:
+        parts["A"] = read_operator(call.A, rng, "A", _COLUMN_LIMIT).operator
+    if call.M is not None or call.buckling:
+        M = eye_array(n) if call.M is None else call.M
+        parts["M"] = read_operator(M, rng, "M", DENSE_LIMIT).operator
+    if call.Minv is not None:
+        parts["Minv"] = _inverse(call.Minv, "Minv", rng)
+    if call.OPinv is not None:
+        parts["OPinv"] = inverse = _inverse(call.OPinv, "OPinv", rng)
+        if call.buckling:
+            factor = -(call.sigma or 0.0)
+            parts["OPinv"] = replace(inverse, product=lambda x: factor * inverse.apply(x))
+    dtype = np.result_type(*(part.dtype for part in parts.values()))
+    parts = {name: part.in_type(dtype) for name, part in parts.items()}
+    left, right = ("M", "A") if call.buckling else ("A", "M")
+    space = Space(n, dtype)
+    if right in parts:
+        # A stiffness matrix may be ill-conditioned enough to pass for singular.
+        space = metric_space(parts[right], right, workspace, may_be_singular=not call.buckling)
+    return Pencil(parts.get(left), parts.get(right), space, parts.get("OPinv"), parts.get("Minv"))
+
+
+def goals_of(call: Call, tol: float, eps: float | None, gamma: float) -> list[Goal]:
+    """One goal, or two for "BE". ``eps`` is an absolute error for the values that ``which`` refers to."""
+    # Those values are gain · (θ − centre).
+    sigma, gain, centre = call.sigma, 1.0, 0.0
+    if sigma is not None and call.mode == "cayley":
+        gain, centre = 2 * sigma, -1 / (2 * sigma)
+    elif sigma is not None and call.buckling:
+        sigma, gain = 1 / sigma, -1 / sigma
+    errors = (0.0, min(tol, _LOOSEST_TOL)) if eps is None else (eps / abs(gain), 0.0)
+    accuracy = Accuracy(*errors, sigma, math.sqrt(1 - gamma))
+    # For an odd k, "BE" takes one more from the top.
+    counts = {"LA": call.k - call.k // 2, "SA": call.k // 2} if call.which == "BE" else {call.which: call.k}
+    flipped = {"LA": "SA", "SA": "LA"} if gain < 0 else {}
+    return [
+        Goal(
+            Selection(flipped.get(which, which), centre if which in ("LM", "SM") else 0.0),
+            count,
+            accuracy,
+            sigma,
+        )
+        for which, count in counts.items()
+        if count
+    ]

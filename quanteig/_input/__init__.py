@@ -1,1 +1,0 @@
-"""Turn whatever the caller passed into a checked Hermitian operator with bounds."""

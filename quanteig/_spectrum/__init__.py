@@ -1,0 +1,1 @@
+"""Classical linear algebra, which hands up certified eigenpairs. It knows nothing quantum."""

@@ -1,0 +1,60 @@
+"""Show that a Lanczos run has missed nothing, by a fresh probe on the deflated operator."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from quanteig._spectrum.polynomial import Polynomial
+from quanteig._spectrum.recurrence import PlainRecurrence
+from quanteig._spectrum.workspace import Workspace
+from quanteig._types import Array, Floats, Interval
+
+
+def deflatable(values: Floats, residuals: Floats, edges: Interval, allowance: float) -> int:
+    """How many of these unwanted Ritz pairs, in order, may be deflated although they have not converged.
+
+    Deflating them widens the gap that the probe sees. Their residuals are parallel, so their Schur
+    complement at an edge differs from the deflated operator by at most Σ residual² / distance.
+    """
+    distances = np.minimum(values - edges[0], edges[1] - values)
+    errors = np.where(distances > 0, residuals**2 / distances, np.inf).cumsum()
+    return int(errors.searchsorted(allowance, side="right"))
+
+
+def nothing_outside(
+    polynomial: Polynomial,
+    edges: Interval,
+    deflated: Sequence[Array],
+    workspace: Workspace,
+    report: Callable[[float], None],
+) -> bool:
+    """Whether the deflated polynomial has all its values between ``edges``.
+
+    This is `Probe.certainty`, updated at each step. The orthonormal polynomials keep their signs at
+    an edge for as long as no Ritz value has crossed it.
+    """
+    # For each open side: its direction, its edge, the last two polynomials there, and Σ p².
+    sides = [
+        [sign, edge, 1.0, 0.0, 1.0] for sign, edge in zip((-1, 1), edges, strict=True) if math.isfinite(edge)
+    ]
+    space, budget = polynomial.transformation.pencil.space, workspace.budget
+    if not sides or (start := workspace.start(space, deflated, hinted=False)) is None:
+        return True
+    recurrence, previous_beta = PlainRecurrence(polynomial, deflated), 0.0
+    recurrence.restart(start.vector)
+    while sides:
+        budget.allow(1)
+        alpha, beta = recurrence.step()
+        budget.spend(polynomial.products, recurrence.step_cost)
+        for side in sides:
+            sign, edge, current, previous, total = side
+            following = sign * (edge - alpha) * current - previous_beta * previous
+            if not following > 0:
+                return False
+            following = following / beta if beta else math.inf
+            side[2:] = following, current, total + following * following
+        sides, previous_beta = [side for side in sides if math.log(side[4]) < 2 * start.log_floor], beta
+        if sides and workspace.progress:
+            report(math.log(sides[0][4]) / (2 * start.log_floor))
+    return True

@@ -1,0 +1,154 @@
+"""The exit check: hold each pair against the caller's own A and M.
+
+A residual is judged beside the rows on which its vector lives, so that a huge entry elsewhere
+cannot hide it. Rows are first scaled to give M a unit diagonal.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quanteig._spectrum.budget import Budget
+from quanteig._spectrum.goal import ROUNDING, Accuracy
+from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.solver import Solution
+from quanteig._spectrum.transformation import Transformation
+from quanteig._types import Array, Floats
+
+# The backward error that counts as working precision.
+_BACKWARD_ERROR = 1e-11
+# A solver must also have been able to tell eigenvalues apart that differ by this share of their
+# size, or else by this share of their rows.
+_RELATIVE_RESOLUTION, _ROW_RESOLUTION = 1e-8, 1e-13
+# Where no repair helps, a pair may be this much worse, and a light row counts as a typical one.
+_LAST_RESORT = 100.0
+# An inverse whose own rounding is beyond this share of a point tells nothing about it.
+_MOST_NOISE = 0.03
+# Blocks of this many entries bound the check's memory.
+_BLOCK_ENTRIES = 2**20
+
+
+class Verdict(NamedTuple):
+    """Each pair's eigenvalue and residual norm, and its error over what is allowed.
+
+    A pair passes with ``errors`` of at most 1. It is still backward stable, for a matrix whose
+    light rows are taken as typical ones, with ``lenient_errors`` of at most 1.
+    """
+
+    values: Floats
+    residuals: Floats
+    errors: Floats
+    lenient_errors: Floats
+
+    @property
+    def passed(self) -> int:
+        """The number of leading pairs that pass."""
+        failed = ~(self.errors <= 1)
+        return int(failed.argmax()) if failed.any() else len(failed)
+
+
+class _Measured(NamedTuple):
+    """Rayleigh quotients, and residuals and row scales in the units of the eigenvalues."""
+
+    quotients: Floats
+    residuals: Floats
+    scales: Floats
+    lengths: Floats
+
+
+def rayleigh_quotients(pencil: Pencil, vectors: Array) -> Floats:
+    assert pencil.A is not None
+    return pencil.space.dots(vectors, pencil.A.apply_rows(vectors)) / pencil.space.dots(
+        vectors, pencil.space.duals(vectors)
+    )
+
+
+def _measure(transformation: Transformation, vectors: Array, by_rows: bool) -> _Measured:
+    pencil = transformation.pencil
+    assert pencil.A is not None
+    space, images = pencil.space, pencil.A.apply_rows(vectors)
+    duals = vectors if pencil.M is None else pencil.M.apply_rows(vectors)
+    quotients = space.dots(vectors, images) / space.dots(vectors, duals)
+    images -= quotients[:, None] * duals
+    ones = np.ones(len(vectors))
+    if not by_rows:
+        return _Measured(quotients, space.lengths(images), pencil.size * ones, ones)
+    rows = pencil.rows
+    scales = space.lengths(vectors * (rows.A + abs(quotients)[:, None] * rows.M))
+    if pencil.M is None:
+        return _Measured(quotients, space.lengths(images), scales, ones)
+    masses, lengths = space.lengths(duals * rows.weights), space.lengths(vectors / rows.weights)
+    return _Measured(
+        quotients, space.lengths(images * rows.weights) / masses, scales / masses, lengths / masses
+    )
+
+
+def _through_the_inverse(transformation: Transformation, solution: Solution, accuracy: Accuracy) -> Floats:
+    """Errors on the transformed operator, for an inverse that is not ours or not exact."""
+    assert solution.vectors is not None
+    space, points = transformation.pencil.space, solution.points
+    images = transformation.apply_rows(solution.vectors) - points[:, None] * solution.vectors
+    # Rounding along the larger points' vectors says nothing about these.
+    residuals = np.array([space.project(image, [solution.vectors]).norm for image in images])
+    size = abs(points).max()
+    asked = transformation.residuals(points, accuracy.radius(transformation.eigenvalues(points)), size)
+    noise = np.minimum(1e3 * solution.resolutions, _MOST_NOISE * size)
+    errors = residuals / (np.maximum(np.maximum(asked, noise), _RELATIVE_RESOLUTION * abs(points)) + 1e-300)
+    return np.asarray(np.maximum(errors, solution.resolutions / (_MOST_NOISE * size + 1e-300)))
+
+
+def checked(
+    transformation: Transformation, solution: Solution, accuracy: Accuracy, budget: Budget
+) -> Verdict:
+    pencil, vectors = transformation.pencil, solution.vectors
+    claimed, zeros = transformation.eigenvalues(solution.points), np.zeros(len(solution.points))
+    if vectors is None or len(vectors) == 0:
+        # These are Ritz values of A itself, and a vector would cost a second pass.
+        return Verdict(claimed, zeros, zeros, zeros)
+    budget.products += len(vectors)
+    if pencil.A is None:
+        errors = _through_the_inverse(transformation, solution, accuracy)
+        return Verdict(claimed, zeros, errors, errors)
+
+    step = max(1, _BLOCK_ENTRIES // pencil.space.dimension)
+    pieces = [
+        _measure(transformation, vectors[i : i + step], accuracy.by_rows)
+        for i in range(0, len(vectors), step)
+    ]
+    quotients, residuals, scales, lengths = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+    resolutions = transformation.distances(solution.points, solution.resolutions)
+    radii, drifts = accuracy.radius(quotients), abs(quotients - claimed)
+
+    if not accuracy.by_rows:
+        # No method gets below the rounding of its own products.
+        floor = (
+            scales
+            * max(ROUNDING, pencil.noise)
+            * (64 + 8 * math.sqrt(budget.steps + len(solution.rest.points)))
+        )
+        allowed = np.maximum((accuracy.leak or 1.0) * (radii - drifts), floor)
+        errors = np.maximum(residuals / allowed, drifts / np.maximum(radii, floor))
+        return Verdict(claimed, residuals, errors, errors)
+
+    # Products that are noisier than rounding limit everything.
+    asked = np.maximum(radii, 100 * pencil.noise * pencil.size * lengths) if pencil.noise else radii
+    indirect = None if transformation.exact else _through_the_inverse(transformation, solution, accuracy)
+
+    def errors_for(scales: Floats, factor: float) -> Any:
+        backward = factor * _BACKWARD_ERROR * scales
+        sharp = factor * np.maximum(_RELATIVE_RESOLUTION * abs(quotients).max(), _ROW_RESOLUTION * scales)
+        blurred = resolutions / np.maximum(asked, np.minimum(backward, sharp))
+        if indirect is not None:
+            return np.maximum(indirect, blurred * (factor == 1))
+        return np.maximum(np.maximum(residuals, drifts / 2) / np.maximum(asked, backward), blurred)
+
+    errors = errors_for(scales, 1.0)
+    if errors.max() <= 1:
+        return Verdict(quotients, residuals, errors, errors)
+    return Verdict(
+        quotients,
+        residuals,
+        errors,
+        errors_for(np.maximum(scales, pencil.typical_row * lengths), _LAST_RESORT),
+    )

@@ -1,0 +1,101 @@
+"""Check that M can serve as an inner product, and make its vector space."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from quanteig._factorisations import Factoriser, Factors
+from quanteig._operators.base import Operator
+from quanteig._operators.matrix_free import MatrixFree
+from quanteig._operators.space import MetricSpace
+from quanteig._spectrum.goal import Selection
+from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.transformation import Unshifted
+from quanteig._spectrum.workspace import Workspace
+from quanteig._types import Array, Floats
+
+# With M scaled to a unit diagonal, eigenvalues within the first of zero are zero, and those within
+# the others may be errors of assembly.
+_NULL, _ASSEMBLY_ERRORS = 1e-13, (1e-11, 1e-9)
+# Nothing is known of a singular M's non-zero eigenvalues, but that they are above rounding.
+_UNKNOWN = 1e-16
+# A mass matrix is well conditioned once scaled, and a probe shows that within this many steps.
+_MOST_STEPS = 120
+# A factorisation that is modelled to take less than this is cheaper than a probe.
+_CHEAP_SECONDS = 1e-3
+
+
+def _indefinite(name: str) -> ValueError:
+    return ValueError(
+        f"{name} must be positive semi-definite, and it has a negative eigenvalue. If A is positive "
+        "definite and M is not, use mode='buckling' with a sigma; otherwise use scipy.sparse.linalg.eigs."
+    )
+
+
+def _least_by_probe(M: Operator, scaling: Floats, name: str, workspace: Workspace) -> float | None:
+    """A positive lower bound on the scaled M, if a short probe gives one."""
+    scaled = MatrixFree(M.dimension, M.dtype, lambda x: scaling * M.apply(scaling * x), seconds=M.cost)
+    probe = workspace.probe(Unshifted.of(Pencil.of(scaled), Selection("SA")))
+    assert probe is not None
+    probe.stop_keeping()
+    while len(probe.T) < _MOST_STEPS:
+        probe.extend(12)
+        if (lowest := probe.T.ritz(0)) < -max(_ASSEMBLY_ERRORS[-1], 16 * M.noise) * probe.T.norm:
+            raise _indefinite(name)
+        if lowest > _NULL and probe.certainty(lowest / 16) >= 1:
+            return lowest / 16
+        if probe.exhausted:
+            break
+    return None
+
+
+def _null_filter(factors: Factors, shift: float, scaling: Floats) -> Callable[[Array], None]:
+    """x ← x − (shift (M + shift)⁻¹)² x in scaled form, which leaves M's range alone to second order."""
+
+    def drop_null(vector: Array) -> None:
+        scaled = vector / (scaling + (scaling == 0))
+        vector -= scaling * shift**2 * factors.solve(factors.solve(scaled))
+
+    return drop_null
+
+
+def metric_space(M: Operator, name: str, workspace: Workspace, may_be_singular: bool = True) -> MetricSpace:
+    """The space with M's inner product, or an error if M is indefinite."""
+
+    def space(least: float, drop_null: Callable[[Array], None] | None = None) -> MetricSpace:
+        if drop_null is None and not scaling.all():
+            drop_null = lambda _: None  # noqa: E731
+        return MetricSpace(M.dimension, M.dtype, M.apply, M.cost, scaling, least, drop_null)
+
+    if M.diagonal is None:
+        scaling = np.full(M.dimension, M.size**-0.5)
+        return space(_least_by_probe(M, scaling, name, workspace) or _UNKNOWN)
+    empty = M.diagonal == 0
+    if (M.diagonal < 0).any() or (empty.any() and M.row_sizes()[empty].any()):
+        raise _indefinite(name)
+    scaling = np.where(empty, np.inf, M.diagonal) ** -0.5
+    # By Gershgorin's theorem. A weaker bound would lengthen every probe.
+    if (least := 2 - float((M.row_sizes(scaling) * scaling).max())) > 1e-3:
+        return space(min(least, 1.0))
+    entries: Any = M.matrix
+    dear = Factoriser(entries).least_cost > _CHEAP_SECONDS and not empty.any()
+    if dear and (bound := _least_by_probe(M, scaling, name, workspace)):
+        return space(bound)
+
+    if isinstance(entries, csr_array):
+        unit: Any = csr_array(
+            diags_array(scaling) @ entries @ diags_array(scaling) + diags_array(1.0 * empty)
+        )
+        unit.sum_duplicates()
+    else:
+        unit = scaling[:, None] * entries * scaling + np.diag(1.0 * empty)
+    factoriser = Factoriser(unit)
+    for least in (1e-3, _NULL):
+        if factoriser.definite(least):
+            return space(least)
+    for shift in (_NULL, *_ASSEMBLY_ERRORS):
+        if factors := factoriser.definite(-shift):
+            return space(_UNKNOWN, _null_filter(factors, shift, scaling) if may_be_singular else None)
+    raise _indefinite(name)

@@ -1,0 +1,111 @@
+"""The eigenproblem A x = λ M x, and the scale of its rows."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from quanteig._factorisations import Factoriser
+from quanteig._operators.base import Operator
+from quanteig._operators.space import MetricSpace, Space
+from quanteig._types import Floats, Interval
+
+
+class Rows(NamedTuple):
+    """``weights`` give M a unit diagonal. ``A`` and ``M`` are |A| and |M| times the weights."""
+
+    weights: Floats
+    A: Floats
+    M: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Pencil:
+    """``space`` has M's inner product, and ``M`` is ``None`` for the identity.
+
+    ``shifted_inverse`` and ``mass_inverse`` are the caller's own (A − σM)⁻¹ and M⁻¹. With the
+    first of them, ``A`` may be ``None``.
+    """
+
+    A: Operator | None
+    M: Operator | None
+    space: Space
+    shifted_inverse: Operator | None = None
+    mass_inverse: Operator | None = None
+
+    @classmethod
+    def of(cls, A: Operator) -> "Pencil":
+        return cls(A, None, A.space)
+
+    @property
+    def singular(self) -> bool:
+        """Whether M is known to be singular."""
+        return isinstance(self.space, MetricSpace) and self.space.drop_null is not None
+
+    @property
+    def proven(self) -> Interval:
+        """An interval that is known to hold the spectrum."""
+        discs = self.A.discs if self.A is not None and self.M is None else None
+        return discs or (-np.inf, np.inf)
+
+    @property
+    def size(self) -> float:
+        """The order of the largest eigenvalue, if M is well conditioned."""
+        assert self.A is not None
+        return self.A.size if self.M is None else float((self.rows.A * self.rows.weights).max())
+
+    @property
+    def noise(self) -> float:
+        return max((part.noise for part in (self.A, self.M) if part is not None), default=0.0)
+
+    @cached_property
+    def factoriser(self) -> Factoriser | None:
+        """``None`` unless all entries are known."""
+        if self.A is None or self.A.matrix is None or (self.M is not None and self.M.matrix is None):
+            return None
+        return Factoriser(self.A.matrix, None if self.M is None else self.M.matrix)
+
+    def with_entries(self) -> "Pencil":
+        """The pencil with the columns of its operators read, where they are few enough to keep."""
+        A, M = (part if part is None else part.with_entries() for part in (self.A, self.M))
+        return replace(self, A=A, M=M)
+
+    def _weights(self) -> Floats:
+        assert self.A is not None
+        assert isinstance(self.space, MetricSpace)
+        weights = self.space.scaling
+        if (massive := weights > 0).all():
+            return weights
+        # A row without mass is scaled to the size of a typical row of A.
+        coupling = self.A.row_sizes(weights)
+        typical = float(np.median((coupling * weights)[massive])) if massive.any() else 0.0
+        own = 0.0 if self.A.diagonal is None else np.sqrt(abs(self.A.diagonal) / (typical or 1.0))
+        sizes = np.maximum(coupling / (typical or 1.0), own)
+        return np.where(massive, weights, 1 / np.where(sizes > 0, sizes, sizes.max() or 1.0))
+
+    @cached_property
+    def rows(self) -> Rows:
+        assert self.A is not None
+        if self.M is None:
+            ones = np.ones(1)
+            rows = Rows(ones, self.A.row_sizes(), ones)
+        else:
+            weights = self._weights()
+            rows = Rows(weights, self.A.row_sizes(weights), self.M.row_sizes(weights))
+        if rows.A.min() > 0:
+            return rows
+        # An empty row has no scale of its own, so it takes the lightest that there is.
+        sizes = (rows.A * rows.weights)[rows.A > 0]
+        lightest = sizes.min() if len(sizes) else 1.0
+        return rows._replace(A=np.where(rows.A > 0, rows.A, lightest / rows.weights))
+
+    @cached_property
+    def lightest_row(self) -> float:
+        """The size of the lightest row, in the units of the eigenvalues."""
+        return float((self.rows.A * self.rows.weights).min())
+
+    @cached_property
+    def typical_row(self) -> float:
+        sizes = self.rows.A * self.rows.weights
+        return float(np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
