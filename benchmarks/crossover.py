@@ -11,8 +11,11 @@ import quanteig
 from benchmarks.problems import width_of
 from benchmarks.report import table
 from quanteig import gallery
-from quanteig._input.operator import Operator
-from quanteig._krylov.lanczos import Lanczos, Probe, RunOptions
+from quanteig._operators.csr import CSR
+from quanteig._spectrum.goal import Selection
+from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.transformation import Unshifted
+from quanteig._spectrum.workspace import Workspace
 
 FAMILIES = {
     "Heisenberg ring": gallery.heisenberg,
@@ -26,8 +29,9 @@ FAILURE = 1e-3
 def lanczos_steps(A, width):
     """For each eps, the first step whose Ritz value is within it: as if Lanczos were told when to stop."""
     lowest = quanteig.eigsh_min(A, SHARES[-1] * width / 30, None, rng=0).eigenvalue
-    operator, options = Operator.of_matrix(A), RunOptions(np.random.default_rng(0))
-    run = Lanczos(operator, width, Probe.draw(operator, FAILURE, options.rng, None, None), options)
+    run = Workspace(np.random.default_rng(0), FAILURE).probe(
+        Unshifted.of(Pencil.of(CSR.of(A)), Selection("SA"))
+    )
     run.extend(32)
     while run.T.ritz(0) > lowest + SHARES[-1] * width:
         run.extend(len(run.T) // 2)

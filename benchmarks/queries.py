@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import replace
 from functools import partial
 
 import matplotlib.pyplot as plt
@@ -13,9 +12,9 @@ import quanteig
 from benchmarks.report import table, timed
 from quanteig import QSP, gallery
 from quanteig._arguments import Request
-from quanteig._input.problem import read_problem
-from quanteig._krylov.lanczos import RunOptions
-from quanteig._solve import solve as solve_problem
+from quanteig._backends.spectral import SpectralDevice
+from quanteig._operators.csr import CSR
+from quanteig._problem import Problem, workspace_for
 
 
 def published_count(n, eps, failure):
@@ -25,12 +24,21 @@ def published_count(n, eps, failure):
     )
 
 
+class Diagonal(quanteig.Dense):
+    """The dense emulator for a diagonal matrix, which needs no LAPACK."""
+
+    def _open(self, problem, task, plan, workspace):
+        n = task.dimension
+        return SpectralDevice(
+            task, problem.operator.diagonal, np.full(n, 1 / n), np.eye(n), None, n, workspace.rng
+        )
+
+
 def on_spectrum(values, discs, eps, gamma, failure, method, rng):
     """The dense emulator on a matrix with this spectrum, whose Gershgorin interval is ``discs``."""
-    request, options = Request.checked(eps, gamma, None, None, None, failure, None), RunOptions(rng)
-    problem = read_problem(sp.diags_array(values), request, None, options)
-    problem = replace(problem, bounds=discs, gershgorin=discs, spectrum=(values, np.eye(len(values))))
-    return solve_problem(problem, request, method, quanteig.Dense(), options)
+    request = Request.checked(eps, gamma, None, None, None, failure, None)
+    problem = Problem(CSR.of(sp.diags_array(values, format="csr"), discs), discs, "gershgorin")
+    return Diagonal()._solve(problem, request, method, workspace_for(request, rng))
 
 
 def worst_case(bench):

@@ -12,9 +12,9 @@ import quanteig
 from benchmarks.problems import width_of
 from benchmarks.report import table, timed
 from quanteig import gallery
-from quanteig._input.operator import Operator
-from quanteig._kernels.fused import FusedRecurrence, default_threads
+from quanteig._kernels.fused import FusedMatrix, default_threads
 from quanteig._kernels.storage import TILES
+from quanteig._operators.csr import CSR
 
 
 def peak_mib(call):
@@ -82,13 +82,14 @@ def bandwidth(bench):
     ]
     rows = []
     for spec in specs if bench.full else ["laplacian:100,100"]:
-        operator = Operator.of_matrix(gallery.build(spec))
-        recurrence = FusedRecurrence(operator, 1.0, None)
-        start = operator.gaussian(np.random.default_rng(0))
+        operator = CSR.of(gallery.build(spec))
+        kernel = FusedMatrix(operator.matrix, None)
+        recurrence = kernel.recurrence(1.0, 0)
+        start = operator.space.gaussian(np.random.default_rng(0))
         recurrence.restart(start / np.linalg.norm(start))
         steps = max(4, int(0.2 / recurrence.step_cost))
         _, seconds = timed(partial(recurrence.advance, steps))
-        layout, pointers, indices, values = operator.storage
+        layout, pointers, indices, values = kernel.storage
         if layout == TILES:
             used = indices[: 2 * int(pointers[-1])]
             matrix = used.nbytes + 64 * len(np.unique(used[1::2]))

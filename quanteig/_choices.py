@@ -47,4 +47,4 @@ def backend_for_size(dimension: int) -> Backend:
 
 def backend_for_pairs(dimension: int, count: int) -> Backend:
     """The faster emulator for eigenvectors alone, where the dense one's mixed state is of no use."""
-    return Dense() if dimension <= 110 + 10 * count else Krylov()
+    return Dense() if dimension <= 90 + 10 * count else Krylov()

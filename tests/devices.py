@@ -14,7 +14,12 @@ def both_devices(A, eps, method, v0=None, gamma=0.99, which=None, sigma=None):
     problem = read_problem(A, request, v0, workspace)
     task = problem.task(request)
     plan = Aer()._plan(method, problem, task)
-    return task, plan, Dense()._open(problem, task, plan, workspace), Aer()._open(problem, task, plan, workspace)
+    return (
+        task,
+        plan,
+        Dense()._open(problem, task, plan, workspace),
+        Aer()._open(problem, task, plan, workspace),
+    )
 
 
 def marginal(amplitudes, conditions):

@@ -16,7 +16,7 @@ from quanteig._progress import progress_bar
 from quanteig._spectrum.goal import Goal
 from quanteig._spectrum.lanczos import Lanczos
 from quanteig._spectrum.pencil import Pencil
-from quanteig._spectrum.slices import Slice
+from quanteig._spectrum.slice import Slice
 from quanteig._spectrum.spectrum import Spectrum, certified_spectrum
 from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Task

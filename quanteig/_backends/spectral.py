@@ -14,7 +14,7 @@ from quanteig._methods.plan import Amplifier, Filter, Plan
 from quanteig._search import empty_window, search
 from quanteig._spectrum.goal import Accuracy, Goal, Selection
 from quanteig._spectrum.pencil import Pencil
-from quanteig._spectrum.slices import Slice
+from quanteig._spectrum.slice import Slice
 from quanteig._spectrum.spectrum import Spectrum
 from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Target, Task

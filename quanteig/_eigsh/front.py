@@ -141,7 +141,8 @@ def eigsh(
     dtype = _vector_type(call)
 
     exact = real_number(tol, "tol") <= 0
-    tol = min(max(float(tol), float(np.finfo(dtype).eps)), 1.0)
+    # An eigenvalue is far more accurate than its residual, which rounding to the vectors' type limits anyway.
+    tol = min(max(float(tol), 4 * float(np.finfo(dtype).eps)), 1.0)
     gamma = (0.999999 if exact else 0.99) if gamma is None else gamma
     request = Request.checked(eps, gamma, None, None, None, failure_probability, None)
     searches = Searches(

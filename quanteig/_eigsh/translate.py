@@ -17,7 +17,7 @@ from quanteig._operators.read import read_operator
 from quanteig._operators.space import Space
 from quanteig._problem import DENSE_LIMIT
 from quanteig._spectrum.goal import Accuracy, Goal, Selection
-from quanteig._spectrum.metric import metric_space
+from quanteig._spectrum.metric import with_metric
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.workspace import Workspace
 
@@ -90,7 +90,7 @@ def pencil_of(call: Call, n: int, workspace: Workspace) -> Pencil:
     space = Space(n, dtype)
     if right in parts:
         # A stiffness matrix may be ill-conditioned enough to pass for singular.
-        space = metric_space(parts[right], right, workspace, may_be_singular=not call.buckling)
+        parts[right], space = with_metric(parts[right], right, workspace, may_be_singular=not call.buckling)
     return Pencil(parts.get(left), parts.get(right), space, parts.get("OPinv"), parts.get("Minv"))
 
 

@@ -15,7 +15,7 @@ from quanteig._kernels.storage import TILES, aligned_zeros, choose_storage
 from quanteig._types import Array, Floats
 
 # A shorter step, or one on tiles, costs less than the page faults of storing its vector.
-_DEAR_STEP = 3e-4
+_DEAR_STEP = 6e-4
 # A block takes at least this many modelled nanoseconds, and a sweep has at most this many blocks.
 _BLOCK_WORK, _MOST_BLOCKS = 8000, 32
 
@@ -43,7 +43,8 @@ class FusedMatrix:
         else:
             rows = np.minimum(np.arange(slices + 1) * (LANES // storage.layout), matrix.shape[0])
             work = (0.7 * storage.pointers[rows] + 3 * rows) * storage.layout
-        self.product_cost = 1e-9 * float(work[-1]) / 2 + 2e-7
+        # Scattered reads gain less from a second core, which may be busy in any case.
+        self.product_cost = 1e-9 * float(work[-1]) * (0.5 if storage.layout == TILES else 1.0) + 2e-7
         blocks = 1 << int(math.log2(min(max(work[-1] / _BLOCK_WORK, 1), _MOST_BLOCKS)))
         self._edges = np.searchsorted(work, np.linspace(0, work[-1], blocks + 1)).astype(np.int64)
         self._threads = min(threads or default_threads(), blocks)

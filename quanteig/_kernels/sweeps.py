@@ -14,6 +14,8 @@ from quanteig._types import Array
 _ONE, _TWO, _PAD = np.uint64(1), np.uint64(2), np.uint64(LANES)
 # CSR rows wait on scattered reads of the vector, so these are requested this many entries early.
 _AHEAD = np.uint64(48)
+# A vector of up to this many doubles stays in cache, where the requests would only cost time.
+_CACHED = 2**16
 
 
 @inner
@@ -60,8 +62,11 @@ def _real_rows(
     dot, k, final = 0.0, pointers[first], pointers[last] - _ONE
     for i in range(np.uint64(first), np.uint64(last)):
         row, end = 0.0, pointers[i + _ONE]
-        while k < end:
+        while k < end and len(v) > _CACHED:
             prefetch(v, columns[min(k + _AHEAD, final)] + _PAD)
+            row += values[k] * v[columns[k] + _PAD]
+            k += _ONE
+        while k < end:
             row += values[k] * v[columns[k] + _PAD]
             k += _ONE
         row = w[i + _PAD] = a * row + (b * w[i + _PAD] + c * v[i + _PAD])
@@ -86,7 +91,8 @@ def _complex_rows(
     for i in range(np.uint64(first), np.uint64(last)):
         real, imaginary, end = 0.0, 0.0, pointers[i + _ONE]
         while k < end:
-            prefetch(v, _TWO * columns[min(k + _AHEAD, final)] + _PAD)
+            if len(v) > _CACHED:
+                prefetch(v, _TWO * columns[min(k + _AHEAD, final)] + _PAD)
             j, x, y = _TWO * columns[k] + _PAD, values[_TWO * k], values[_TWO * k + _ONE]
             real += x * v[j] - y * v[j + _ONE]
             imaginary += x * v[j + _ONE] + y * v[j]

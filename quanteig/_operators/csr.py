@@ -52,7 +52,7 @@ class CSR(Operator):
 
     @property
     def cost(self) -> float:
-        return 4e-6 + (7e-10 * self.entries.nnz + 1e-9 * self.dimension) * (
+        return 4e-6 + (1.2e-9 * self.entries.nnz + 1e-9 * self.dimension) * (
             2.5 if self.space.is_complex else 1
         )
 
@@ -70,6 +70,8 @@ class CSR(Operator):
         return image
 
     def apply_rows(self, block: Array) -> Array:
+        if len(block) == 1:
+            return self.apply(block[0])[None]
         return np.ascontiguousarray((self.entries @ block.T).T)
 
     def row_sizes(self, weights: Floats | None = None) -> Floats:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
@@ -14,6 +14,8 @@ from quanteig._types import Array, Floats, Interval
 
 # Two square tiles of this side fit in cache, so comparing one with the other's transpose is quick.
 _TILE = 192
+# A product with a smaller array is quickest on one thread, which a symmetric routine would not keep to.
+_SMALL_BYTES = 3_000_000
 # With no more asymmetry than this, relative to each row, either triangle can stand for the matrix.
 _LAST_BITS = 2.3e-16
 
@@ -42,6 +44,9 @@ class DenseMatrix(Operator):
         return 2e-6 + 2e-11 * self.entries.nbytes
 
     def apply(self, vector: Array) -> Array:
+        if self.entries.nbytes <= _SMALL_BYTES and self.dtype.kind != "c":
+            image: Array = self.entries.dot(vector)
+            return image
         # These read one triangle, and so half of the memory. BLAS wants column order.
         if self.dtype.kind != "c":
             entries = self.entries if self.entries.flags.f_contiguous else self.entries.T
@@ -51,7 +56,14 @@ class DenseMatrix(Operator):
         return np.asarray(blas.zhemv(1.0, self.entries.T, vector.conj(), lower=True).conj())
 
     def apply_rows(self, block: Array) -> Array:
-        return super().apply_rows(block) if len(block) <= 4 else np.asarray(block @ self.entries.T)
+        if len(block) <= 4 or self.entries.nbytes <= _SMALL_BYTES:
+            return super().apply_rows(block)
+        # NumPy has its own BLAS, whose threads would have to wait for those of `apply`.
+        gemm: Any = blas.zgemm if self.dtype.kind == "c" else blas.dgemm
+        by_columns = self.entries.flags.f_contiguous
+        return np.asarray(
+            gemm(1.0, self.entries if by_columns else self.entries.T, block.T, trans_a=not by_columns).T
+        )
 
     def row_sizes(self, weights: Floats | None = None) -> Floats:
         if weights is None:

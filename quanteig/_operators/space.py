@@ -6,7 +6,8 @@ A block of vectors is an array with one vector in each row.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot
@@ -16,21 +17,32 @@ from quanteig._types import Array, Floats
 # OpenBLAS keeps a call of this length on one thread. Its threads would spin on after a longer one,
 # on the cores that the kernels and the caller's own BLAS need.
 _PIECE = 10_000
+# The same for a block of this many bytes. A far larger one takes long enough to repay the threads.
+_SERIAL_BYTES, _THREADED_BYTES = 3_000_000, 2**27
+# And for a matrix product of this many multiplications.
+_SERIAL_PRODUCTS = 2**18
+_NARROWEST_PIECE, _NARROWEST_TILE = 512, 16
 # A vector that still cancels after this many passes of Gram-Schmidt lies in the span.
 _MOST_PASSES = 4
 # Ignored components may outgrow the others by this factor before their rounding shows.
 _MOST_GROWTH = 100.0
 # A random vector keeps more than this share of its norm outside any proper subspace.
 _USED_UP = 1e-9
-_ROTATED_ENTRIES = 2**19
+# Combinations go by pieces of this many entries, so that a block can be overwritten in little more memory.
+_COMBINED_ENTRIES = 2**17
 
 
-class Projection(NamedTuple):
-    """What is left of a vector: its norm, its dual, and what the last block took from it."""
+def _pieces(parts: Array) -> list[slice]:
+    """Even ranges of columns that BLAS keeps on one thread, unless the block repays threads."""
+    if not _SERIAL_BYTES < parts.nbytes < _THREADED_BYTES:
+        return [slice(None)]
+    width = max(_NARROWEST_PIECE, _SERIAL_BYTES // (16 * len(parts)) * 2)
+    return [slice(i, i + width) for i in range(0, parts.shape[1], width)]
 
-    norm: float
-    dual: Array
-    removed: Array
+
+Projection: TypeAlias = tuple[float, Array, Array]
+"""What is left of a vector: its norm, its dual, and the coefficients that the last block took from it."""
+_NOTHING = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +52,7 @@ class Space:
     dimension: int
     dtype: np.dtype[Any]
 
-    @property
+    @cached_property
     def is_complex(self) -> bool:
         return self.dtype.kind == "c"
 
@@ -75,10 +87,11 @@ class Space:
 
     def dot(self, left: Array, right: Array) -> float:
         """The real part of the Euclidean inner product, which is all that Lanczos needs."""
-        if left.dtype.kind == "c":
+        if self.is_complex:
             left, right = left.view(float), right.view(float)
         if len(left) <= _PIECE:
-            return float(ddot(left, right))
+            product: float = ddot(left, right)
+            return product
         return sum(ddot(left[i : i + _PIECE], right[i : i + _PIECE]) for i in range(0, len(left), _PIECE))
 
     def dots(self, left: Array, right: Array) -> Floats:
@@ -99,7 +112,7 @@ class Space:
         return math.sqrt(max(self.dot(vector, self.dual(vector)), 0.0))
 
     def axpy(self, factor: float, vector: Array, into: Array) -> None:
-        if into.dtype.kind == "c":
+        if self.is_complex:
             vector, into = vector.view(float), into.view(float)
         if len(into) <= _PIECE:
             daxpy(vector, into, len(into), factor)
@@ -109,48 +122,70 @@ class Space:
 
     def overlaps(self, block: Array, dual: Array) -> Array:
         """The inner product of each row with the vector that has this dual."""
-        return np.asarray(block.dot(dual.conj()).conj() if dual.dtype.kind == "c" else block.dot(dual))
+        # Complex BLAS calls use threads at any size, so the real and imaginary parts are taken in turn.
+        sides = (dual.view(float), (-1j * dual).view(float)) if self.is_complex else (dual,)
+        parts, sums = block.view(float), np.zeros((len(block), len(sides)))
+        for piece in _pieces(parts):
+            for column, side in enumerate(sides):
+                sums[:, column] += parts[:, piece] @ side[piece]
+        return sums.view(self.dtype)[:, 0]
 
-    def combine(self, coefficients: Floats, block: Array) -> Array:
-        """Real combinations of the rows."""
-        return np.asarray(coefficients @ block.view(float)).view(self.dtype)
+    def subtract(self, coefficients: Array, block: Array, vector: Array) -> None:
+        parts, target = block.view(float), vector.view(float)
+        real, imaginary = coefficients.real.copy(), coefficients.imag.copy() if self.is_complex else None
+        # The last piece that `overlaps` read is still in cache.
+        for piece in reversed(_pieces(parts)):
+            target[piece] -= real @ parts[:, piece]
+            if imaginary is not None:
+                target[piece] -= (1j * (imaginary @ parts[:, piece]).view(complex)).view(float)
 
-    def rotate(self, coefficients: Floats, block: Array) -> None:
-        """Overwrite the first rows with `combine`, in little more memory."""
-        parts, width = block.view(float), max(256, _ROTATED_ENTRIES // len(block))
-        for first in range(0, parts.shape[1], width):
-            parts[: len(coefficients), first : first + width] = coefficients @ parts[:, first : first + width]
+    def combine(self, coefficients: Floats, block: Array, out: Array | None = None) -> Array:
+        """Real combinations of the rows. ``out`` may be the block's own first rows."""
+        out = self.block(len(coefficients)) if out is None else out
+        source, target, coefficients = block.view(float), out.view(float), np.ascontiguousarray(coefficients)
+        tile = _SERIAL_PRODUCTS // coefficients.size
+        width = max(_NARROWEST_PIECE, _COMBINED_ENTRIES // len(block))
+        for first in range(0, source.shape[1], width):
+            piece, into = source[:, first : first + width], target[:, first : first + width]
+            tiled = piece.shape[1] // tile * tile if tile >= _NARROWEST_TILE else 0
+            if tiled:
+                stack = piece[:, :tiled].reshape(len(block), -1, tile).swapaxes(0, 1)
+                into[:, :tiled].reshape(len(out), -1, tile)[:] = (coefficients @ stack).swapaxes(0, 1)
+            into[:, tiled:] = coefficients @ piece[:, tiled:]
+        return out
 
     def normalise(self, vector: Array, blocks: Sequence[Array]) -> float:
         """Make a random vector a unit one outside ``blocks``. Return its norm, or 0 if they leave no room."""
         before = self.norm(vector) if blocks else 0.0
-        norm = self.orthogonalise(vector, blocks).norm
+        norm = self.orthogonalise(vector, blocks)[0]
         if not norm > _USED_UP * before:
             return 0.0
         vector /= norm
         return norm
 
-    def orthogonalise(self, vector: Array, blocks: Sequence[Array]) -> Projection:
-        """`project`, for a vector that a recurrence will go on with."""
-        return self.project(vector, blocks)
-
     def project(self, vector: Array, blocks: Sequence[Array]) -> Projection:
         """Remove the orthonormal rows of ``blocks`` in place, and again after heavy cancellation."""
-        dual, total = self.dual(vector), None
-        for _ in range(_MOST_PASSES):
-            lost, coefficients = 0.0, vector[:0]
+        dual, removed = self.dual(vector), _NOTHING
+        if not blocks:
+            return math.sqrt(abs(self.dot(vector, dual))), dual, removed
+        for repeat in range(_MOST_PASSES):
+            lost = 0.0
             for block in blocks:
-                coefficients = self.overlaps(block, dual)
-                vector -= coefficients.dot(block)
+                if block.nbytes <= _SERIAL_BYTES and not self.is_complex:
+                    coefficients = block.dot(dual)
+                    vector -= coefficients.dot(block)
+                else:
+                    coefficients = self.overlaps(block, dual)
+                    self.subtract(coefficients, block, vector)
                 lost += self.dot(coefficients, coefficients)
-            total = coefficients if total is None else total + coefficients
-            if blocks:
-                dual = self.dual(vector)
+            dual, removed = self.dual(vector), removed + coefficients if repeat else coefficients
             square = self.dot(vector, dual)
             if not square < lost:
-                return Projection(math.sqrt(max(square, 0.0)) if square == square else square, dual, total)
-        assert total is not None
-        return Projection(0.0, dual, total)
+                return math.sqrt(square), dual, removed
+        return 0.0, dual, removed
+
+    orthogonalise = project
+    """`project`, for a vector that a recurrence will go on with."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,13 +219,13 @@ class MetricSpace(Space):
         return np.array([self.product(vector) for vector in block]).reshape(block.shape)
 
     def orthogonalise(self, vector: Array, blocks: Sequence[Array]) -> Projection:
-        left = self.project(vector, blocks)
+        norm, dual, removed = self.project(vector, blocks)
         if self.drop_null is None:
-            return left
+            return norm, dual, removed
         # Components that M ignores grow unseen in a recurrence. A final solve restores them.
         vector[self.scaling == 0] = 0
         scaled = vector / (self.scaling + (self.scaling == 0))
-        if self.dot(scaled, scaled) <= (_MOST_GROWTH * left.norm) ** 2:
-            return left
-        self.drop_null(vector)
-        return self.project(vector, blocks)._replace(removed=left.removed)
+        if self.dot(scaled, scaled) > (_MOST_GROWTH * norm) ** 2:
+            self.drop_null(vector)
+            norm, dual, _ = self.project(vector, blocks)
+        return norm, dual, removed

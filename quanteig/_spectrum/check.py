@@ -40,6 +40,7 @@ class Verdict(NamedTuple):
     residuals: Floats
     errors: Floats
     lenient_errors: Floats
+    row_scales: Floats
 
     @property
     def passed(self) -> int:
@@ -70,7 +71,10 @@ def _measure(transformation: Transformation, vectors: Array, by_rows: bool) -> _
     space, images = pencil.space, pencil.A.apply_rows(vectors)
     duals = vectors if pencil.M is None else pencil.M.apply_rows(vectors)
     quotients = space.dots(vectors, images) / space.dots(vectors, duals)
-    images -= quotients[:, None] * duals
+    if len(vectors) == 1:
+        space.axpy(-quotients[0], duals[0], images[0])
+    else:
+        images -= quotients[:, None] * duals
     ones = np.ones(len(vectors))
     if not by_rows:
         return _Measured(quotients, space.lengths(images), pencil.size * ones, ones)
@@ -90,7 +94,7 @@ def _through_the_inverse(transformation: Transformation, solution: Solution, acc
     space, points = transformation.pencil.space, solution.points
     images = transformation.apply_rows(solution.vectors) - points[:, None] * solution.vectors
     # Rounding along the larger points' vectors says nothing about these.
-    residuals = np.array([space.project(image, [solution.vectors]).norm for image in images])
+    residuals = np.array([space.project(image, [solution.vectors])[0] for image in images])
     size = abs(points).max()
     asked = transformation.residuals(points, accuracy.radius(transformation.eigenvalues(points)), size)
     noise = np.minimum(1e3 * solution.resolutions, _MOST_NOISE * size)
@@ -105,11 +109,11 @@ def checked(
     claimed, zeros = transformation.eigenvalues(solution.points), np.zeros(len(solution.points))
     if vectors is None or len(vectors) == 0:
         # These are Ritz values of A itself, and a vector would cost a second pass.
-        return Verdict(claimed, zeros, zeros, zeros)
+        return Verdict(claimed, zeros, zeros, zeros, zeros)
     budget.products += len(vectors)
     if pencil.A is None:
         errors = _through_the_inverse(transformation, solution, accuracy)
-        return Verdict(claimed, zeros, errors, errors)
+        return Verdict(claimed, zeros, errors, errors, zeros)
 
     step = max(1, _BLOCK_ENTRIES // pencil.space.dimension)
     pieces = [
@@ -129,7 +133,7 @@ def checked(
         )
         allowed = np.maximum((accuracy.leak or 1.0) * (radii - drifts), floor)
         errors = np.maximum(residuals / allowed, drifts / np.maximum(radii, floor))
-        return Verdict(claimed, residuals, errors, errors)
+        return Verdict(claimed, residuals, errors, errors, scales)
 
     # Products that are noisier than rounding limit everything.
     asked = np.maximum(radii, 100 * pencil.noise * pencil.size * lengths) if pencil.noise else radii
@@ -143,12 +147,10 @@ def checked(
             return np.maximum(indirect, blurred * (factor == 1))
         return np.maximum(np.maximum(residuals, drifts / 2) / np.maximum(asked, backward), blurred)
 
-    errors = errors_for(scales, 1.0)
-    if errors.max() <= 1:
-        return Verdict(quotients, residuals, errors, errors)
-    return Verdict(
-        quotients,
-        residuals,
-        errors,
-        errors_for(np.maximum(scales, pencil.typical_row * lengths), _LAST_RESORT),
-    )
+    errors = lenient = errors_for(scales, 1.0)
+    if not errors.max() <= 1:
+        lenient = errors_for(np.maximum(scales, pencil.typical_row * lengths), _LAST_RESORT)
+    if pencil.singular:
+        infinite = ~(abs(quotients) < pencil.infinity)
+        errors[infinite] = lenient[infinite] = np.inf
+    return Verdict(quotients, residuals, errors, lenient, scales)

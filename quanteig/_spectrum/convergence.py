@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,12 @@ from quanteig._memory import require_memory
 from quanteig._spectrum.goal import ROUNDING, Goal
 from quanteig._spectrum.polynomial import Chebyshev, Polynomial, accelerated
 from quanteig._spectrum.recurrence import step_overhead
-from quanteig._spectrum.solver import Monitor, Progress, Rest, wanted
-from quanteig._spectrum.thick_restart import Ritz, ThickRestart
+from quanteig._spectrum.solver import DOMINANT, Monitor, Progress, Rest, wanted
+from quanteig._spectrum.thick_restart import USUAL_REORTHOGONALISED, Ritz, ThickRestart
 from quanteig._spectrum.transformation import ShiftInvert
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array, Floats
 
-# Points this many times larger than all others are deflated first, before their rounding spreads.
-DOMINANT = 1e3
 # An inverse shows a dominant point within this many steps.
 _FIRST_SOLVES = 5
 # This many steps tell enough of the spectrum to choose a polynomial.
@@ -28,6 +27,8 @@ _PILOT_STEPS = 32
 _NEARLY_DONE = 0.35
 # A hint is followed closely, as the probe does not rely on it. The random part breaks its symmetries.
 _HINT_STRENGTH = 1e3
+# Steps that take less than this cost less than looking at them.
+_CHEAP_STEP = 5e-5
 _WORKING_DIGITS = -math.log(ROUNDING)
 
 
@@ -93,7 +94,7 @@ class Convergence:
         # Vectors in the inverse's range are small on stiff rows, to their own relative accuracy.
         image = self._transformation.apply(vector, space.dual(vector))
         self.workspace.budget.products += 1
-        norm = space.orthogonalise(image, blocks).norm
+        norm = space.orthogonalise(image, blocks)[0]
         return image / norm if 0 < norm < math.inf else vector
 
     def _run(self, polynomial: Polynomial, start: Array) -> ThickRestart:
@@ -145,9 +146,9 @@ class Convergence:
     def _stride(self, look: Look, last: Look | None, taken: int) -> int:
         """The steps to take before the next look, which itself costs as much as a few."""
         run = look.run
-        least = min(12, 1 + int((6e-5 + 5e-8 * run.size**2) / run.step_cost))
+        least = min(10, 1 + int((1.5e-4 + 8e-8 * run.size**2) / run.step_cost))
         most = max(
-            least, min(run.steps // 4, 4 * least + run.steps // 16), int(1.7 * look.needed) - run.steps
+            2 * least, min(run.steps // 4, 4 * least + run.steps // 16), int(1.7 * look.needed) - run.steps
         )
         if last is None or last.excess <= look.excess:
             return most
@@ -158,19 +159,18 @@ class Convergence:
         budget, first = self.workspace.budget, look.order[0]
         best = float(look.points[first])
         budget.estimate = float(self._transformation.eigenvalues(look.points[first]))
-        if self.deflated and len(self.locked):
+        if len(self.locked) >= self.goal.count:
             return
         self._history.append((budget.steps, best))
         halfway = (self._history[0][0] + budget.steps) / 2
         earlier = [point for steps, point in self._history[:-1] if steps <= halfway]
         doubt = earlier[-1] if earlier else best - math.copysign(float(look.ritz.residuals[first]), best)
-        self.monitor(Progress(look.points[look.order], doubt, fraction))
+        self.monitor(Progress(look.points[look.order], doubt, fraction, len(self.locked)))
 
     def _accelerated(self, look: Look) -> Chebyshev | None:
         ritz, count = look.ritz, self.goal.count
-        products = 150 + 40 * count + 4 * math.sqrt(self._space.dimension)
-        kernel = self.workspace.kernel(self._transformation, products / 2)
-        overhead = step_overhead(self._space, 0.6 * look.run.capacity)
+        overhead = step_overhead(self._space, (0.2 + 0.7 * USUAL_REORTHOGONALISED) * look.run.capacity)
+        kernel = partial(self.workspace.kernel, self._transformation)
         weights = ritz.coordinates[0] ** 2
         return accelerated(
             self._transformation, ritz.values, weights, ritz.residuals, count, overhead, kernel
@@ -184,7 +184,10 @@ class Convergence:
         run, last, first_excess = self._run(self.polynomial, start), None, 0.0
         # A polynomial would magnify the rounding along deflated vectors.
         pilot = 0 if self._inverted or self.deflated else _PILOT_STEPS
-        stride = _FIRST_SOLVES if self._inverted else min(pilot or math.inf, 10 + 2 * self._missing)
+        cheap = run.step_cost < _CHEAP_STEP
+        stride = (
+            _FIRST_SOLVES if self._inverted else min(pilot or math.inf, 10 + 10 * cheap + 2 * self._missing)
+        )
         while True:
             try:
                 run.extend(int(stride))

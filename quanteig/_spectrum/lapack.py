@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, qr, solve_triangular
+from scipy.linalg import lapack, qr
 
 from quanteig._memory import require_memory
 from quanteig._operators.space import MetricSpace
@@ -43,9 +43,10 @@ def _frame(pencil: Pencil) -> tuple[Array, Array]:
     M, scaling = pencil.M.toarray(), space.scaling[:, None]
     if not pencil.singular:
         # Cholesky's factor gives the duals without a product, and so with less rounding.
-        factor, failed = (lapack.zpotrf if space.is_complex else lapack.dpotrf)(M, lower=True)
+        routines: Any = (lapack.zpotrf, lapack.ztrtri) if space.is_complex else (lapack.dpotrf, lapack.dtrtri)
+        factor, failed = routines[0](M, lower=True)
         if not failed:
-            return solve_triangular(factor, np.eye(len(M)), lower=True, check_finite=False).conj(), factor.T
+            return routines[1](factor, lower=True)[0].conj(), factor.T
     sizes, axes = np.linalg.eigh(scaling * M * scaling.T)
     kept = sizes > _NULL * sizes[-1]
     columns = scaling * axes[:, kept] / np.sqrt(sizes[kept])

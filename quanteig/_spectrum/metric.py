@@ -11,6 +11,7 @@ from quanteig._operators.base import Operator
 from quanteig._operators.matrix_free import MatrixFree
 from quanteig._operators.space import MetricSpace
 from quanteig._spectrum.goal import Selection
+from quanteig._spectrum.inverses import COLUMN_LIMIT
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.transformation import Unshifted
 from quanteig._spectrum.workspace import Workspace
@@ -61,17 +62,24 @@ def _null_filter(factors: Factors, shift: float, scaling: Floats) -> Callable[[A
     return drop_null
 
 
-def metric_space(M: Operator, name: str, workspace: Workspace, may_be_singular: bool = True) -> MetricSpace:
-    """The space with M's inner product, or an error if M is indefinite."""
+def with_metric(
+    M: Operator, name: str, workspace: Workspace, may_be_singular: bool
+) -> tuple[Operator, MetricSpace]:
+    """M and the space with its inner product, or an error if M is indefinite."""
 
-    def space(least: float, drop_null: Callable[[Array], None] | None = None) -> MetricSpace:
+    def space(least: float, drop_null: Callable[[Array], None] | None = None) -> tuple[Operator, MetricSpace]:
         if drop_null is None and not scaling.all():
             drop_null = lambda _: None  # noqa: E731
-        return MetricSpace(M.dimension, M.dtype, M.apply, M.cost, scaling, least, drop_null)
+        return M, MetricSpace(M.dimension, M.dtype, M.apply, M.cost, scaling, least, drop_null)
 
     if M.diagonal is None:
         scaling = np.full(M.dimension, M.size**-0.5)
-        return space(_least_by_probe(M, scaling, name, workspace) or _UNKNOWN)
+        if (bound := _least_by_probe(M, scaling, name, workspace)) or M.dimension > COLUMN_LIMIT:
+            return space(bound or _UNKNOWN)
+        # Only its entries can tell whether M is singular, or slightly indefinite.
+        M = M.with_entries()
+        if M.diagonal is None:
+            return space(_UNKNOWN)
     empty = M.diagonal == 0
     if (M.diagonal < 0).any() or (empty.any() and M.row_sizes()[empty].any()):
         raise _indefinite(name)

@@ -4,15 +4,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from quanteig._spectrum.goal import Goal
+from quanteig._spectrum.goal import Goal, Selection
+from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.shifts import Shifts
-from quanteig._spectrum.solver import Abandoned, Progress
+from quanteig._spectrum.solver import Abandoned, Progress, leading
 from quanteig._spectrum.transformation import ShiftInvert, Transformation
 
-# A run that is further on than this is left to finish.
-_NEARLY_DONE = 0.6
+# A run's progress predicts its end once it is past the first of these. Past the second it is left to finish.
+_UNDER_WAY, _NEARLY_DONE = 0.1, 0.6
 # After this many steps for each dimension, one more product each to read the columns is cheap.
 _STEPS_BEFORE_COLUMNS = 4
+_STEPS_PER_ROOT = 10
+_MODELLING_PRODUCTS = 200
 # The solves that an inverse needs are about the first of these, and the second for each pair.
 _SOLVES = (16, 3)
 # The wanted points' spread as a share of the norm. Under the first a closer shift helps a slow run,
@@ -29,10 +32,26 @@ def inversion_cost(shifts: Shifts, count: int, enough: float) -> float:
     """The modelled seconds of finding pairs by an inverse, or a lower bound if that is over ``enough``."""
     if (factoriser := shifts.factoriser) is None:
         return math.inf
-    # Modelling the cost takes time too.
-    if (least := 2 * factoriser.least_cost) > enough:
+    # Modelling the cost takes as long as tens of products, so it must have a fair chance to pay.
+    assert shifts.pencil.A is not None
+    if (least := 2 * factoriser.least_cost + _MODELLING_PRODUCTS * shifts.pencil.A.cost) > enough:
         return least
     return factoriser.cost + (_SOLVES[0] + _SOLVES[1] * count) * factoriser.solve_cost
+
+
+def is_graded(pencil: Pencil, selection: Selection) -> bool:
+    """Whether the end near zero of a stiff matrix is wanted."""
+    if selection.which != "SA" or pencil.A is None or (diagonal := pencil.A.diagonal) is None:
+        return False
+    return bool(0 < _GRADED * diagonal.min() < diagonal.max())
+
+
+def most_steps(pencil: Pencil, goal: Goal) -> float:
+    """Chebyshev's bound on the steps to an end of the spectrum, which needs no gap."""
+    accuracy, (lo, hi) = goal.accuracy, pencil.proven
+    if not accuracy.absolute or accuracy.sigma is not None:
+        return math.inf
+    return _STEPS_PER_ROOT * math.sqrt((hi - lo) / (accuracy.slack * accuracy.absolute))
 
 
 @dataclass
@@ -43,23 +62,31 @@ class Patience:
     goal: Goal
     shifts: Shifts
     report: Callable[[float], None]
+    endless: bool = False
 
     def __post_init__(self) -> None:
         self._steps, self._seconds = self.shifts.budget.steps, self.shifts.budget.seconds
 
     def __call__(self, progress: Progress) -> None:
         self.report(progress.fraction)
-        inverted = isinstance(self.transformation, ShiftInvert)
-        if self._shift_is_far(progress) if inverted else self._worth_inverting(progress):
-            raise Abandoned(progress)
+        if self.endless:
+            return
+        if not isinstance(self.transformation, ShiftInvert):
+            if self._worth_inverting(progress):
+                raise Abandoned(progress._replace(ahead=0))
+        elif self._shift_is_far(progress):
+            raise Abandoned(
+                progress._replace(ahead=progress.ahead + leading(self.transformation, progress.points))
+            )
 
     def _shift_is_far(self, progress: Progress) -> bool:
-        points, count, budget = progress.points, self.goal.count, self.shifts.budget
+        points, count, budget = progress.points, self.goal.count - progress.ahead, self.shifts.budget
         if len(points) < 2 * count + 8 or (factoriser := self.shifts.factoriser) is None:
             return False
         depths = self.transformation.selection.depth(points[[0, count]])
-        spread = (depths[1] - depths[0]) / abs(points).max()
-        if spread < _SWAMPED:
+        norm, unwanted = abs(points).max(), abs(points[count:]).max()
+        spread = (depths[1] - depths[0]) / norm
+        if spread < _SWAMPED or abs(points[count - 1]) < _SWAMPED**1.5 * unwanted:
             return True
         if (
             spread > _CROWDED
@@ -69,34 +96,20 @@ class Patience:
             return False
         return self.transformation.exact and 2 * (budget.seconds - self._seconds) > factoriser.cost
 
-    def _outlook(self) -> float:
-        selection, A = self.transformation.selection, self.shifts.pencil.A
-        if selection.interior:
-            return _OUTLOOK_INTERIOR
-        if selection.which == "SA" and A is not None and A.diagonal is not None:
-            return _OUTLOOK_GRADED if 0 < _GRADED * A.diagonal.min() < A.diagonal.max() else _OUTLOOK
-        return _OUTLOOK
-
     def _worth_inverting(self, progress: Progress) -> bool:
         """Rent or buy: factorise once that costs less than the steps that seem to be left."""
-        budget, pencil, accuracy = self.shifts.budget, self.shifts.pencil, self.goal.accuracy
+        budget, pencil = self.shifts.budget, self.shifts.pencil
         if progress.fraction > _NEARLY_DONE:
             return False
         steps, spent = budget.steps - self._steps, budget.seconds - self._seconds
         if steps > _STEPS_BEFORE_COLUMNS * pencil.space.dimension:
             self.shifts.read_columns()
-        price = spent * self._outlook()
-        if progress.fraction > 0.1:
+        selection = self.transformation.selection
+        if selection.interior:
+            price = spent * _OUTLOOK_INTERIOR
+        else:
+            price = spent * (_OUTLOOK_GRADED if is_graded(pencil, selection) else _OUTLOOK)
+            price = min(price, (most_steps(pencil, self.goal) / max(steps, 1) - 1) * spent / 2)
+        if progress.fraction > _UNDER_WAY:
             price = min(price, spent * (1 - progress.fraction) / progress.fraction)
-        if (
-            accuracy.absolute
-            and accuracy.sigma is None
-            and steps
-            and not self.transformation.selection.interior
-        ):
-            # Chebyshev's bound, which needs no gap.
-            most = 10 * math.sqrt(
-                (pencil.proven[1] - pencil.proven[0]) / (accuracy.slack * accuracy.absolute)
-            )
-            price = min(price, (most / steps - 1) * spent / 2)
         return price > inversion_cost(self.shifts, self.goal.count, price)

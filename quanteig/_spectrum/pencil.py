@@ -11,6 +11,10 @@ from quanteig._operators.base import Operator
 from quanteig._operators.space import MetricSpace, Space
 from quanteig._types import Floats, Interval
 
+_INFINITE = 1e8
+# A row counts as typical if this share of the rows is lighter. Most may carry a penalty.
+_TYPICAL_SHARE = 0.1
+
 
 class Rows(NamedTuple):
     """``weights`` give M a unit diagonal. ``A`` and ``M`` are |A| and |M| times the weights."""
@@ -54,6 +58,11 @@ class Pencil:
         """The order of the largest eigenvalue, if M is well conditioned."""
         assert self.A is not None
         return self.A.size if self.M is None else float((self.rows.A * self.rows.weights).max())
+
+    @property
+    def infinity(self) -> float:
+        """For a singular M, eigenvalues beyond this size cannot be told from the infinite ones."""
+        return _INFINITE * self.size
 
     @property
     def noise(self) -> float:
@@ -108,4 +117,5 @@ class Pencil:
     @cached_property
     def typical_row(self) -> float:
         sizes = self.rows.A * self.rows.weights
-        return float(np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
+        rank = int(_TYPICAL_SHARE * len(sizes))
+        return float(np.partition(sizes, rank)[rank])

@@ -19,9 +19,13 @@ from quanteig._types import Array, Floats
 # products on the last, and let the first's rounding swamp it.
 _LAST_GROWTH, _FIRST_GROWTH = 3.0, 5.5
 # A degree at which products cost this many times the rest of a step is enough.
-_PRODUCT_SHARE = 5
+_PRODUCT_SHARE = 10
 # A Ritz value with a residual under this share of its gap stands for one eigenvalue, however often repeated.
 _RESOLVED = 0.1
+# A run on the polynomial takes about this many steps, and two for each pair.
+_FILTERED_STEPS = 40
+# It takes 1 + _WASTE / degree times the products of a plain run, at the highest degree allowed.
+_WASTE = 7.0
 _RESCALE_BEYOND = 1e60
 
 
@@ -134,7 +138,7 @@ def accelerated(
     residuals: Floats,
     count: int,
     overhead: float,
-    kernel: Kernel | None,
+    kernel_for: Callable[[float], Kernel | None],
 ) -> Chebyshev | None:
     """The polynomial for ``count`` points, if one pays where the rest of a step costs ``overhead``.
 
@@ -155,6 +159,14 @@ def accelerated(
     lo, hi = max(lo, nodes[0] - residuals[0]), min(hi, nodes[-1] + residuals[-1])
     centre, radius = (lo + hi) / 2, (hi - lo) / 2
     turns = np.arccosh(np.maximum(abs(nodes[order[: last + 1]] - centre) / radius, 1 + 1e-9))
-    useful = _PRODUCT_SHARE * overhead / product_cost(transformation, kernel)
-    degree = (int(min(_FIRST_GROWTH / turns.max(), _LAST_GROWTH / turns[-1], useful)) - 1) | 1
-    return Chebyshev(transformation, float(centre), float(radius), degree, kernel) if degree >= 3 else None
+    most = min(_FIRST_GROWTH / turns.max(), _LAST_GROWTH / turns[-1])
+    if most < 3:
+        return None
+    kernel = kernel_for(most * (_FILTERED_STEPS + 2 * count))
+    cost = product_cost(transformation, kernel)
+    degree = (int(min(most, max(3, _PRODUCT_SHARE * overhead / cost))) - 1) | 1
+    # A short run loses more to the polynomial, and less to restarts.
+    waste = 1 + _WASTE / most
+    if waste * (cost + overhead / degree) > transformation.cost + overhead:
+        return None
+    return Chebyshev(transformation, float(centre), float(radius), degree, kernel)

@@ -15,7 +15,7 @@ BREAKDOWN = 1e-100
 
 def step_overhead(space: Space, vectors: float) -> float:
     """The modelled seconds of a step beside its product, when it is orthogonalised to so many vectors."""
-    projection = 5e-6 + space.dual_cost + 8e-11 * vectors * space.vector_bytes if vectors else 0.0
+    projection = 5e-6 + space.dual_cost + 7e-11 * vectors * space.vector_bytes if vectors else 0.0
     return 6e-6 + 2e-10 * space.vector_bytes + space.dual_cost + projection
 
 

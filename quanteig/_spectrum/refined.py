@@ -82,7 +82,7 @@ def refined_vector(
     for safety in (0.9, 0.1, 0.01):
         coefficients = _coefficients(probe, window, safety, rounding)
         vector = probe.combine(coefficients)
-        length = space.orthogonalise(vector, deflated).norm
+        length = space.orthogonalise(vector, deflated)[0]
         vector /= length or 1.0
         if length > _CANCELLED and window.residual(window.centre) > _TRUSTED * rounding * norm:
             break
@@ -91,7 +91,7 @@ def refined_vector(
         budget.products += 1
         quotient = space.dot(dual, image)
         space.axpy(-quotient, vector, image)
-        residual = space.orthogonalise(image, deflated).norm
+        residual = space.orthogonalise(image, deflated)[0]
         # No method gets below the rounding of its own products.
         floor = (
             rounding * norm * (16 + 2 * math.sqrt(len(coefficients))) * (length > _CANCELLED or safety < 0.9)

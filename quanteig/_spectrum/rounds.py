@@ -15,7 +15,7 @@ from quanteig._spectrum.certificate import deflatable, nothing_outside
 from quanteig._spectrum.convergence import Convergence, Look
 from quanteig._spectrum.goal import ROUNDING, Goal
 from quanteig._spectrum.polynomial import Polynomial
-from quanteig._spectrum.solver import Abandoned, Monitor, Progress, Rest, Solution, polished, wanted
+from quanteig._spectrum.solver import Abandoned, Monitor, Progress, Rest, Solution, leading, polished, wanted
 from quanteig._spectrum.transformation import ShiftInvert, Transformation
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array, Floats
@@ -61,7 +61,7 @@ class Rounds:
         except NoConvergence as error:
             return self._solution()._replace(error=error)
         points = self._solution().points
-        raise Abandoned(Progress(points, float(points[0]), 0.0))
+        raise Abandoned(Progress(points, float(points[0]), 0.0, leading(self.transformation, points)))
 
     def _solution(self) -> Solution:
         rest = self._rest or Rest(np.empty(0), np.empty(0))

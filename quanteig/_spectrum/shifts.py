@@ -16,7 +16,7 @@ _NUDGES = (0, 4, 1e2, 1e4, 1e7)
 # A shift this far beside a null space, as a share of a typical row, is definite despite rounding.
 _BESIDE_ZERO = 1e-13
 # A guess that turns out to lie inside the spectrum is moved this many times further out, so many times.
-_RETREAT, _MOST_GUESSES = 8, 24
+_RETREAT, _MOST_GUESSES = 8, 12
 # An inner iteration cannot cope with a shift closer to an eigenvalue than this share of the norm.
 _INNER_NUDGE = 1e-8
 

@@ -10,6 +10,11 @@ from quanteig._spectrum.goal import Goal
 from quanteig._spectrum.transformation import Transformation
 from quanteig._types import Array, Floats
 
+# Points this many times larger than others are deflated first, before their rounding spreads.
+DOMINANT = 1e3
+_NEGLIGIBLE_OVERLAP = 1e-12
+_MOST_PASSES = 5
+
 
 class Rest(NamedTuple):
     """The rest of the spectrum, or nodes that stand for it, with the share of all eigenvalues at each."""
@@ -41,11 +46,15 @@ class Solution(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """Ritz values in the selection's order, the first as it was earlier, and the share of work done."""
+    """Ritz values in the selection's order, the first as it was earlier, and the share of work done.
+
+    ``ahead`` counts leading points that dominate the other wanted ones, whether or not they are listed.
+    """
 
     points: Floats
     earlier: float
     fraction: float
+    ahead: int = 0
 
 
 class Abandoned(Exception):
@@ -93,6 +102,12 @@ def wanted(transformation: Transformation, goal: Goal, points: Floats) -> Wanted
     return Wanted(order[:count], float(depths[order[count - 1]]))
 
 
+def leading(transformation: Transformation, points: Floats) -> int:
+    """How many of these points, in order, lie on the selected side and near the largest in size."""
+    large = transformation.selection.depth(points) * DOMINANT < -abs(points).max()
+    return len(points) if large.all() else int(large.argmin())
+
+
 def polished(transformation: Transformation, vectors: Array, deflated: Sequence[Array]) -> Array:
     """The operator's image of each vector, made orthonormal in order.
 
@@ -102,6 +117,17 @@ def polished(transformation: Transformation, vectors: Array, deflated: Sequence[
     space, images = transformation.pencil.space, transformation.apply_rows(vectors)
     for index, (image, length) in enumerate(zip(images, space.lengths(images), strict=True)):
         image /= length or 1.0
-        norm = space.project(image, [*deflated, images[:index]] if index else deflated).norm
+        blocks = [*deflated, images[:index]] if index else deflated
+        # Removing an overlap that is only rounding would put that rounding into the small entries.
+        for _ in range(_MOST_PASSES):
+            dual = space.dual(image)
+            norm = np.sqrt(abs(space.dot(image, dual)))
+            overlaps = [space.overlaps(block, dual) for block in blocks]
+            large = [abs(overlap) > _NEGLIGIBLE_OVERLAP * norm for overlap in overlaps]
+            if not any(mask.any() for mask in large):
+                break
+            for block, overlap, mask in zip(blocks, overlaps, large, strict=True):
+                space.subtract(overlap * mask, block, image)
+        norm = space.norm(image)
         image[:] = image / norm if norm else vectors[index]
     return images

@@ -10,16 +10,20 @@ from quanteig._errors import NoConvergence
 from quanteig._spectrum.enclosure import ritz_range
 from quanteig._spectrum.goal import Goal, Selection
 from quanteig._spectrum.inverses import COLUMN_LIMIT
-from quanteig._spectrum.monitor import inversion_cost
+from quanteig._spectrum.monitor import inversion_cost, is_graded, most_steps
 from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.recurrence import step_overhead
 from quanteig._spectrum.shifts import Shifts
-from quanteig._spectrum.slices import Slice, Slicer
+from quanteig._spectrum.slice import Slice
+from quanteig._spectrum.slicer import Slicer
 from quanteig._spectrum.solver import Solver
-from quanteig._spectrum.transformation import Transformation
+from quanteig._spectrum.transformation import Transformation, Unshifted
 from quanteig._spectrum.workspace import Workspace
 
 # An inverse that costs fewer products than this is used without trying plain steps first.
-_CHEAP_PRODUCTS = 1000
+_CHEAP_PRODUCTS = 2000
+# A graded matrix takes at least this many plain steps.
+_GRADED_STEPS = 1500
 # A lean goal may be loose, so it tries plain steps before a factorisation that takes longer than this.
 _DEAR_SECONDS = 1.0
 
@@ -41,15 +45,28 @@ def inverted_at(shifts: Shifts, sigma: float, selection: Selection) -> Transform
     return shifts.iterative(sigma, selection)
 
 
-def _at_an_end(slicer: Slicer, selection: Selection) -> Transformation:
-    shifts, direct = slicer.shifts, slicer.solver.direct
-    pencil = shifts.pencil
-    # Plain steps would need M's factors, which cost as much as those of a shift.
-    if selection.which == "SA" and pencil.M is not None and pencil.mass_inverse is None:
-        lumped = pencil.M.cost < 2 * pencil.M.space.dimension * 1e-9 + 5e-6
-        if (pencil.singular or not (direct or lumped)) and (found := shifts.beside_zero(1)) is not None:
-            return found
-    return shifts.unshifted(selection, solves=not direct)
+def _inverts_at_once(slicer: Slicer, goal: Goal) -> bool:
+    """Whether the lowest eigenvalues call for a shift beside zero, without a try of plain steps."""
+    pencil = slicer.shifts.pencil
+    if goal.selection.which != "SA" or pencil.A is None or pencil.mass_inverse is not None:
+        return False
+    if pencil.singular or slicer.solver.direct:
+        return pencil.singular
+    # Plain steps would need M's factors, which cost as much as those of a shift unless M is diagonal.
+    if (
+        pencil.M is not None
+        and pencil.M.diagonal is not None
+        and (pencil.M.row_sizes() > pencil.M.diagonal).any()
+    ):
+        return True
+    steps = min(most_steps(pencil, goal) / 4, _GRADED_STEPS)
+    price = steps * (pencil.A.cost + step_overhead(pencil.space, 0))
+    return is_graded(pencil, goal.selection) and inversion_cost(slicer.shifts, goal.count, price) < price
+
+
+def _at_an_end(slicer: Slicer, goal: Goal) -> Transformation:
+    inverse = slicer.shifts.beside_zero(1) if _inverts_at_once(slicer, goal) else None
+    return inverse or slicer.shifts.unshifted(goal.selection, solves=not slicer.solver.direct)
 
 
 def _end_beside(pencil: Pencil, sigma: float, workspace: Workspace, glance: bool) -> int:
@@ -124,11 +141,20 @@ class Spectrum(NamedTuple):
 
 
 def _slices(slicer: Slicer, goal: Goal, workspace: Workspace) -> Iterator[Slice]:
+    shifts, pencil = slicer.shifts, slicer.shifts.pencil
+    if goal.sigma is not None and goal.selection.interior and pencil.shifted_inverse is None:
+        # These are the finite eigenvalues furthest from sigma, and M is singular. Come in from both ends.
+        order = Unshifted.of(pencil, Selection("LM", goal.sigma))
+        sides = [
+            inverted_at(shifts, pencil.infinity, Selection("SA")),
+            inverted_at(shifts, -pencil.infinity, Selection("LA")),
+        ]
+        return slicer.side_by_side(order, sides, goal)
     if goal.sigma is not None:
         return slicer.slices(inverted_at(slicer.shifts, goal.sigma, goal.selection), goal)
     if goal.selection.interior:
         return _nearest(slicer, goal, workspace)
-    return slicer.slices(_at_an_end(slicer, goal.selection), goal)
+    return slicer.slices(_at_an_end(slicer, goal), goal)
 
 
 def certified_spectrum(

@@ -1,4 +1,8 @@
-"""Thick-restart Lanczos with full reorthogonalisation (Wu and Simon), kept in tridiagonal form."""
+"""Thick-restart Lanczos (Wu and Simon), kept in tridiagonal form and orthogonal to working precision.
+
+Orthogonality is lost no faster than the recurrence grows at the outermost Ritz values. Where that
+is slow, as it is in the runs that take many steps, most steps need no reorthogonalisation.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,7 +16,12 @@ from quanteig._spectrum.goal import ROUNDING
 from quanteig._spectrum.polynomial import Polynomial
 from quanteig._spectrum.recurrence import require_finite, step_overhead
 from quanteig._spectrum.tridiagonal import Tridiagonal
-from quanteig._types import Array, Floats
+from quanteig._types import Array, Floats, Interval
+
+# Rounding puts about 1/√N of itself on any one vector. It may grow to this many roundings, in this many steps.
+_MOST_LOSS, _MOST_SKIPPED = 4.0, 16
+# The share of steps that is then reorthogonalised, for the cost models.
+USUAL_REORTHOGONALISED = 0.3
 
 
 class Ritz(NamedTuple):
@@ -46,6 +55,7 @@ class ThickRestart:
         self.capacity = capacity
         self._space = polynomial.transformation.pencil.space
         self._deflated, self._fresh, self._budget = deflated, fresh, budget
+        self._most_growth = _MOST_LOSS * math.sqrt(self._space.dimension)
         self._basis = self._space.block(capacity + 1)
         self._alpha, self._beta = np.zeros(capacity), np.zeros(capacity)
         # What reorthogonalisation removes at each step measures the rounding of the operator.
@@ -57,12 +67,38 @@ class ThickRestart:
         self.polynomial = polynomial
         self._basis[0], self._dual = start, self._space.dual(start)
         self.size = self.steps = 0
+        self._extremes: Interval | None = None
+        self._growth, self._skipped, self._due = 1.0, 0, 0
         self.exhausted = False
 
     @property
     def step_cost(self) -> float:
-        vectors = self.size + 1 + sum(map(len, self._deflated))
-        return self.polynomial.cost + step_overhead(self._space, vectors)
+        vectors = (self.size + 1) * (1.0 if self._extremes is None else USUAL_REORTHOGONALISED)
+        return self.polynomial.cost + step_overhead(self._space, vectors + sum(map(len, self._deflated)))
+
+    def _may_skip(self, alpha: float, beta: float, previous_beta: float) -> bool:
+        """Whether the new vector is orthogonal enough. If not, it and the next one are reorthogonalised."""
+        if self._extremes is None or self._due or not beta > 0:
+            self._due = 0 if self._due else 1
+            return False
+        reach = max(alpha - self._extremes[0], self._extremes[1] - alpha) / (2 * beta)
+        self._growth *= max(1.0, reach + math.sqrt(max(reach * reach - previous_beta / beta, 0.0)))
+        self._skipped += 1
+        if self._skipped <= _MOST_SKIPPED and self._growth * self._skipped <= self._most_growth:
+            return True
+        self._growth, self._skipped, self._due = 1.0, 0, 1
+        return False
+
+    def _record(self, step: int, square: float) -> None:
+        """Learn from the squared norm of what reorthogonalisation has removed."""
+        if self._extremes is None:
+            self._noise[step] = square
+            return
+        # A product may round most along the outermost vectors, and then fewer steps can be skipped.
+        allowed = _MOST_LOSS * ROUNDING * max(-self._extremes[0], self._extremes[1])
+        self._noise[step] = 0.0
+        if square > allowed**2:
+            self._most_growth *= allowed / math.sqrt(square)
 
     def extend(self, count: int) -> None:
         """Take up to ``count`` more steps, as far as there is room."""
@@ -82,8 +118,15 @@ class ThickRestart:
             alpha = space.dot(dual, image)
             space.axpy(-alpha, basis[j], image)
             blocks = [*self._deflated, basis[: j + 1]]
-            norm, dual, removed = space.orthogonalise(image, blocks)
-            self._alpha[j], self._noise[j] = alpha + removed[j].real, space.dot(removed, removed)
+            norm = 0.0
+            if self._extremes is not None and not self._due:
+                norm, dual, _ = space.orthogonalise(image, self._deflated)
+            if self._may_skip(alpha, norm, beta):
+                self._alpha[j], self._noise[j] = alpha, 0.0
+            else:
+                norm, dual, removed = space.orthogonalise(image, blocks)
+                self._alpha[j] = alpha + removed[j].real
+                self._record(j, space.dot(removed, removed))
             self.size = j + 1
             if 4 * ROUNDING * (abs(alpha) + beta) < norm < math.inf:
                 np.multiply(image, 1 / norm, out=basis[j + 1])
@@ -102,7 +145,18 @@ class ThickRestart:
 
     def ritz(self) -> Ritz:
         values, coordinates = Tridiagonal(self._alpha[: self.size], self._beta[: self.size]).eigenpairs()
-        return Ritz(values, coordinates, self._beta[self.size - 1] * abs(coordinates[-1]))
+        residuals, transformation = (
+            self._beta[self.size - 1] * abs(coordinates[-1]),
+            self.polynomial.transformation,
+        )
+        # Solves and noisy products round too much, and there each step has to measure by how much.
+        if transformation.inverse is None and not transformation.pencil.noise:
+            lo, hi = self._extremes or (math.inf, -math.inf)
+            self._extremes = (
+                min(lo, float(values[0] - residuals[0])),
+                max(hi, float(values[-1] + residuals[-1])),
+            )
+        return Ritz(values, coordinates, residuals)
 
     def noise(self, coordinates: Floats) -> Floats:
         """The residual that the operator's rounding leaves in the vectors with these coordinates."""
@@ -130,7 +184,7 @@ class ThickRestart:
         signs = np.cumprod(np.where(couplings < 0, -1.0, 1.0))
         coordinates = coordinates @ (rotation[1:, 1:] * signs)[:, ::-1]
         self._noise[:count] = self.noise(coordinates) ** 2
-        self._space.rotate(coordinates.T, self._basis[: self.size])
+        self._space.combine(coordinates.T, self._basis[: self.size], self._basis[:count])
         self._basis[count] = self._basis[self.size]
         self._alpha[:count], self._beta[:count] = tridiagonal.diagonal()[:0:-1], abs(couplings[::-1])
         self.size, self._dual = count, self._space.dual(self._basis[count])

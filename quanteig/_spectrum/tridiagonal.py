@@ -9,6 +9,9 @@ from scipy.linalg import eigh_tridiagonal, lapack
 
 from quanteig._types import Floats
 
+# Up to this length a scalar loop is quicker than a banded solve.
+_SHORT = 250
+
 
 @dataclass(frozen=True)
 class Tridiagonal:
@@ -87,6 +90,16 @@ class Tridiagonal:
 
     def log_growth(self, point: float) -> float:
         """log ‖p(point)‖. Beyond the Ritz values, the start's weight past ``point`` is at most ‖p‖⁻²."""
+        if len(self) <= _SHORT:
+            current, previous, coupling, total = 1.0, 0.0, 0.0, 1.0
+            for alpha, beta in zip(self.alpha.tolist(), self.beta.tolist(), strict=True):
+                current, previous = (
+                    ((point - alpha) * current - coupling * previous) / (beta or 1e-100),
+                    current,
+                )
+                coupling, total = beta, total + current * current
+            if total < math.inf:
+                return math.log(total) / 2
         values, log_scale = self.polynomials(point)
         return log_scale + math.log(np.square(values).sum()) / 2
 

@@ -16,8 +16,8 @@ from quanteig._spectrum.transformation import Transformation, Unshifted
 from quanteig._types import Array
 
 # Loading the kernels takes a few tenths of a second, so a job must be expected to take this long without.
-_KERNEL_SECONDS = 0.1
-_USUAL_PROBE_STEPS = 500
+_KERNEL_SECONDS = 0.25
+_USUAL_PROBE_STEPS = 700
 # A probe keeps this many bytes of vectors to save its second pass, unless they are too few for that.
 _KEPT_BYTES, _FEWEST_KEPT = 2**27, 32
 # Most calls draw one probe, so it gets most of the failure probability.

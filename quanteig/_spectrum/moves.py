@@ -1,0 +1,90 @@
+"""Where to shift next, after a run was too slow or its result failed the exit check."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from quanteig._spectrum.goal import ROUNDING, Selection
+from quanteig._spectrum.shifts import Shifts
+from quanteig._spectrum.solver import Progress, Solver
+from quanteig._spectrum.transformation import ShiftInvert, Transformation
+from quanteig._types import Array
+
+# A new shift keeps these shares of the gap to the second eigenvalue, and of its own size, from the
+# first. That one would otherwise dominate, or be passed by rounding.
+_GAP_STAND_OFF, _STAND_OFF = 1e-2, 1e-6
+# Solves are mostly rounding if the shift is within this many roundings of an eigenvalue.
+_ON_AN_EIGENVALUE = 1e3
+# Such a shift is moved this many times further away, if nothing better is certain.
+_STEP_AWAY = 30.0
+
+
+class Setback(NamedTuple):
+    """What an attempt has shown. ``error`` is its lenient error, or ``None`` if it was abandoned.
+
+    ``norm`` is the largest point that it saw, and ``row_scale`` that of the pair that failed.
+    """
+
+    progress: Progress
+    norm: float
+    error: float | None = None
+    row_scale: float = 0.0
+
+
+def _guessed(
+    shifts: Shifts, transformation: Transformation, progress: Progress, sign: int
+) -> ShiftInvert | None:
+    """At an end of the spectrum a guess will do, since positive pivots prove that it skips nothing."""
+    known = transformation.shift if isinstance(transformation, ShiftInvert) else None
+    first, second, earlier = transformation.eigenvalues(
+        np.append(progress.points[[0, len(progress.points[:2]) - 1]], progress.earlier)
+    )
+    doubt = max(abs(earlier - first), _GAP_STAND_OFF * abs(second - first))
+    return shifts.outside(sign, float(first), float(doubt), known) if np.isfinite(doubt) else None
+
+
+def _cleared(
+    solver: Solver, transformation: Transformation, deflated: Sequence[Array], setback: Setback, sign: int
+) -> float:
+    """A shift that the solver certifies to lie before the next eigenvalue, coming from the side −``sign``."""
+    selection, points = transformation.selection, setback.progress.points
+    first, depth = float(selection.depth(points[:1])[0]), solver.clearance(transformation, deflated)
+    depth -= max(first - depth, 0.0)
+    shift = float(transformation.eigenvalues(selection.depth(np.array(depth))))
+    if not isinstance(transformation, ShiftInvert):
+        return shift - sign * _STAND_OFF * abs(shift)
+    old, nearest = transformation.shift, transformation.unit / setback.norm
+    blur = _ON_AN_EIGENVALUE * ROUNDING * (abs(old) + setback.row_scale)
+    if nearest < blur and 0 <= sign * (shift - old) < _STEP_AWAY * nearest:
+        # That eigenvalue may count as on either side. It is kept if it seems to be a wanted one.
+        wanted = -first * _STEP_AWAY > setback.norm
+        return old + sign * (-1 if wanted else 1) * _STEP_AWAY * max(nearest, ROUNDING * abs(old))
+    return shift - sign * min(_STAND_OFF * abs(shift), abs(shift - old) / 2)
+
+
+def moved(
+    shifts: Shifts,
+    solver: Solver,
+    transformation: Transformation,
+    deflated: Sequence[Array],
+    setback: Setback,
+    at_an_end: bool,
+) -> ShiftInvert | None:
+    """An inverse whose shift is closer to the next wanted eigenvalue, with none in between."""
+    selection, pencil = transformation.selection, shifts.pencil
+    inverted = isinstance(transformation, ShiftInvert)
+    if selection.interior:
+        centre = float(transformation.eigenvalues(np.array(selection.centre)))
+        return None if inverted else shifts.at(centre, Selection("LM"))
+    # The selection moves up the spectrum for a sign of 1.
+    sign = 1 if (selection.which == "LA") == inverted else -1
+    if at_an_end and (not isinstance(transformation, ShiftInvert) or transformation.definite):
+        found = _guessed(shifts, transformation, setback.progress, sign)
+        if found is not None or setback.error is None:
+            return found
+    shift = _cleared(solver, transformation, deflated, setback, sign)
+    if pencil.singular and abs(shift) > pencil.infinity:
+        # Only infinite eigenvalues are left on this side, so go round to the other.
+        shift = -sign * pencil.infinity
+    return shifts.at(shift, Selection("LA" if sign > 0 else "SA")) if np.isfinite(shift) else None

@@ -1,0 +1,36 @@
+"""What the classical layer hands up."""
+
+from dataclasses import dataclass
+
+from quanteig._spectrum.check import Verdict
+from quanteig._spectrum.solver import Solution
+from quanteig._spectrum.transformation import Transformation
+from quanteig._types import Array, Floats
+
+
+@dataclass(frozen=True)
+class Slice:
+    """Eigenpairs that one transformation has certified, in order, with their measured residual norms."""
+
+    transformation: Transformation
+    solution: Solution
+    values: Floats
+    residuals: Floats
+
+    @classmethod
+    def of(cls, transformation: Transformation, solution: Solution, verdict: Verdict) -> "Slice":
+        return cls(transformation, solution, verdict.values, verdict.residuals)
+
+    def only(self, kept: Array | slice) -> "Slice":
+        solution = self.solution
+        vectors, weights = (x if x is None else x[kept] for x in (solution.vectors, solution.hint_weights))
+        solution = solution._replace(
+            points=solution.points[kept],
+            vectors=vectors,
+            resolutions=solution.resolutions[kept],
+            hint_weights=weights,
+        )
+        return Slice(self.transformation, solution, self.values[kept], self.residuals[kept])
+
+    def head(self, count: int) -> "Slice":
+        return self if count == len(self.values) else self.only(slice(count))

@@ -1,0 +1,202 @@
+"""Certified eigenpairs of a pencil: solve on a transformation, check, and repair by moving the shift."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from quanteig._errors import NoConvergence
+from quanteig._spectrum.check import Verdict, checked
+from quanteig._spectrum.goal import Goal
+from quanteig._spectrum.inverses import COLUMN_LIMIT
+from quanteig._spectrum.monitor import Patience, inversion_cost
+from quanteig._spectrum.moves import Setback, moved
+from quanteig._spectrum.shifts import Shifts
+from quanteig._spectrum.slice import Slice
+from quanteig._spectrum.solver import DOMINANT, Abandoned, Progress, Solution, Solver, polished, wanted
+from quanteig._spectrum.transformation import ShiftInvert, Transformation
+from quanteig._types import Array
+
+# Shifts that one selection may try without gaining a pair. Each resolves more digits than the last.
+_MOST_SHIFTS = 40
+# A pair that is backward stable is improved only by a factorisation that takes at most this long,
+# or at most this many times the work so far.
+_AFFORDABLE_SECONDS, _AFFORDABLE_FACTOR = 1.0, 5.0
+
+
+def _norm(solution: Solution) -> float:
+    return float(max(abs(solution.points).max(), abs(solution.rest.points).max(initial=0)))
+
+
+@dataclass
+class Slicer:
+    """Every vector that it hands up is deflated from its later solves."""
+
+    solver: Solver
+    shifts: Shifts
+    report: Callable[[float], None]
+    deflated: Sequence[Array] = ()
+
+    def slices(
+        self,
+        transformation: Transformation,
+        goal: Goal,
+        at_an_end: bool = True,
+        setback: Setback | None = None,
+    ) -> Iterator[Slice]:
+        """The goal's pairs in the order of this transformation. With a ``setback`` it is left at once."""
+        patient, least_error, best = False, np.inf, None
+        for moves in range(_MOST_SHIFTS):
+            try:
+                if setback is None:
+                    found, verdict = self._attempt(transformation, goal, patient or moves == _MOST_SHIFTS - 1)
+                    if found.solution.error or verdict.passed == len(found.values):
+                        yield from self._finished(found, verdict, goal)
+                        return
+                    if self._keeps_a_part(found, verdict, goal):
+                        yield self._taken(self._safe_to_deflate(found.head(verdict.passed)))
+                        yield from self.slices(
+                            transformation, replace(goal, count=goal.count - verdict.passed), False
+                        )
+                        return
+                    setback = self._setback(found.solution, verdict)
+                    assert setback.error is not None
+                    if setback.error < least_error:
+                        least_error, best = setback.error, found
+            except Abandoned as abandoned:
+                progress = abandoned.progress
+                if 0 < progress.ahead < goal.count:
+                    # The leading pairs are easy, and the shift can move on only once they are certified.
+                    yield from self.slices(transformation, replace(goal, count=progress.ahead), at_an_end)
+                    yield from self.slices(
+                        transformation, replace(goal, count=goal.count - progress.ahead), False
+                    )
+                    return
+                setback = Setback(
+                    progress, float(abs(progress.points).max(initial=0)), np.inf if patient else None
+                )
+
+            following = None
+            if self._may_move(goal, setback):
+                if transformation.selection.which == "LM":
+                    yield from self._split(transformation, goal, at_an_end, setback)
+                    return
+                following = moved(self.shifts, self.solver, transformation, self.deflated, setback, at_an_end)
+            if following is None and setback.error is not None:
+                break
+            transformation, patient, setback = following or transformation, following is None, None
+        if best is None or least_error > 1:
+            raise NoConvergence(
+                "An eigenpair failed its check against A and M, and no shift repaired it. Check that each "
+                "matvec is linear and repeatable, pass matrices rather than operators, or raise tol or eps."
+            )
+        yield self._taken(best)
+
+    def _attempt(self, transformation: Transformation, goal: Goal, patient: bool) -> tuple[Slice, Verdict]:
+        """A solution and its verdict, after the repairs that need no other transformation."""
+        budget, accuracy = self.shifts.budget, goal.accuracy
+        monitor = Patience(transformation, goal, self.shifts, self.report, patient)
+        for aim in [accuracy] if accuracy.finest or self.solver.direct else [accuracy, accuracy.tightened()]:
+            solution = self.solver.solve(transformation, self.deflated, replace(goal, accuracy=aim), monitor)
+            if transformation.pencil.singular and len(solution.points):
+                solution = self._polished(transformation, solution)
+            verdict = checked(transformation, solution, accuracy, budget)
+            if verdict.passed < len(solution.points) and isinstance(transformation, ShiftInvert):
+                again = self._polished(transformation, solution)
+                if (second := checked(transformation, again, accuracy, budget)).passed >= verdict.passed:
+                    solution, verdict = again, second
+            if verdict.passed == len(solution.points) or solution.error:
+                break
+        return Slice.of(transformation, solution, verdict), verdict
+
+    def _taken(self, found: Slice) -> Slice:
+        if found.solution.vectors is not None:
+            self.deflated = [*self.deflated, found.solution.vectors]
+        return found
+
+    def _finished(self, found: Slice, verdict: Verdict, goal: Goal) -> Iterator[Slice]:
+        error = found.solution.error
+        # The last pair is not finished until the probe has certified it.
+        if count := verdict.passed if error is None else min(verdict.passed, goal.count - 1):
+            yield self._taken(found.head(count))
+        if error is not None:
+            raise error
+
+    def _polished(self, transformation: Transformation, solution: Solution) -> Solution:
+        assert solution.vectors is not None
+        self.shifts.budget.products += len(solution.points)
+        return solution._replace(vectors=polished(transformation, solution.vectors, self.deflated))
+
+    @staticmethod
+    def _keeps_a_part(found: Slice, verdict: Verdict, goal: Goal) -> bool:
+        """Whether to go on from the pairs that passed. A first inverse would rather find them again."""
+        if not verdict.passed or goal.extra:
+            return False
+        sizes = abs(found.solution.points)
+        return isinstance(found.transformation, ShiftInvert) or sizes[0] > DOMINANT * sizes[verdict.passed]
+
+    def _safe_to_deflate(self, found: Slice) -> Slice:
+        if abs(found.solution.points).min() * DOMINANT < _norm(found.solution):
+            return found
+        return replace(found, solution=self._polished(found.transformation, found.solution))
+
+    @staticmethod
+    def _setback(solution: Solution, verdict: Verdict) -> Setback:
+        progress = Progress(solution.points, float(solution.points[0] - 4 * solution.resolutions[0]), 0.0)
+        error = float(np.nan_to_num(verdict.lenient_errors, nan=np.inf).max())
+        return Setback(
+            progress, _norm(solution), error, float(np.nan_to_num(verdict.row_scales[0], posinf=0))
+        )
+
+    def _may_move(self, goal: Goal, setback: Setback) -> bool:
+        shifts, budget = self.shifts, self.shifts.budget
+        if setback.error is None:
+            return shifts.factoriser is not None
+        stable = setback.error <= 1
+        if shifts.pencil.space.dimension <= max(budget.products, 0 if stable else COLUMN_LIMIT):
+            shifts.read_columns()
+        affordable = max(_AFFORDABLE_SECONDS, _AFFORDABLE_FACTOR * budget.seconds) if stable else np.inf
+        return inversion_cost(shifts, goal.count, affordable) < affordable
+
+    def _split(
+        self, transformation: Transformation, goal: Goal, at_an_end: bool, setback: Setback
+    ) -> Iterator[Slice]:
+        points = setback.progress.points
+        above = points > transformation.selection.centre
+        sides = [transformation.selecting("LA" if upper else "SA") for upper in (above[0], not above[0])]
+        setback = setback._replace(progress=setback.progress._replace(points=points[above == above[0]]))
+        return self.side_by_side(transformation, sides, goal, at_an_end, setback)
+
+    def side_by_side(
+        self,
+        order: Transformation,
+        sides: Sequence[Transformation],
+        goal: Goal,
+        at_an_end: bool = False,
+        setback: Setback | None = None,
+    ) -> Iterator[Slice]:
+        """Take a selection "LM" as its two sides, each with its own shifts, and keep the best of both."""
+
+        def points() -> Array:
+            return order.points(np.concatenate([np.empty(0), *(part.values for part in found)]))
+
+        found = list(self.slices(sides[0], goal, at_an_end, setback))
+        if len(points()) < goal.count or self._may_rival(order, sides[1], wanted(order, goal, points()).edge):
+            found += self.slices(sides[1], goal, at_an_end)
+        chosen, first = np.zeros(len(points()), bool), 0
+        if found:
+            chosen[wanted(order, goal, points()).positions] = True
+        for part in found:
+            if (kept := chosen[first : first + len(part.values)]).any():
+                yield part.only(kept)
+            first += len(part.values)
+
+    def _may_rival(self, order: Transformation, side: Transformation, depth: float) -> bool:
+        """Whether this side may hold a point of lesser depth."""
+        edge = order.edges(depth)[side.selection.which == "LA"]
+        if type(side) is not type(order):
+            return True
+        return bool(
+            np.isfinite(edge)
+            and self.solver.clearance(side, self.deflated) <= side.selection.depth(np.array(edge))
+        )
