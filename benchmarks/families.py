@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 @dataclass(frozen=True)
 class Pencil:
-    """All finite eigenvalues, ascending. Beside a relative error, each is allowed the absolute one ``floor``."""
+    """All finite eigenvalues, ascending. ``floor`` is an absolute error that rounding may leave in each."""
 
     A: Any
     M: Any

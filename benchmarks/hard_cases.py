@@ -24,7 +24,8 @@ class Case:
 
     def __str__(self):
         shown = {name: "given" if hasattr(x, "dot") else x for name, x in self.options.items()}
-        return f"{self.family} {type(self.A).__name__} {self.A.dtype} N={self.A.shape[0]} k={self.k} {self.backend} {shown}"
+        form = f"{type(self.A).__name__} {self.A.dtype}"
+        return f"{self.family} {form} N={self.A.shape[0]} k={self.k} {self.backend} {shown}"
 
 
 def _sigma(rng, values):

@@ -5,6 +5,11 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from quanteig._operators.csr import CSR
+from quanteig._spectrum.goal import Selection
+from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.transformation import Unshifted
+
 DATA = Path(__file__).parent / "data"
 
 
@@ -31,6 +36,15 @@ def path(n):
 
 def cycle(n):
     return sp.csr_array(tridiagonal(n) - sp.coo_array(([1.0, 1.0], ([0, n - 1], [n - 1, 0]))))
+
+
+def mass_matrix(n):
+    return sp.csr_array(sp.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) / 6)
+
+
+def unshifted(A, which="SA"):
+    """A sparse matrix as the transformation that leaves it alone."""
+    return Unshifted.of(Pencil.of(CSR.of(sp.csr_array(A))), Selection(which))
 
 
 def distances(values, which, sigma=None):

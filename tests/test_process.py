@@ -37,7 +37,7 @@ def test_the_same_rng_gives_the_same_result(spec, make):
 
 
 def test_calls_from_several_threads():
-    A = gallery.anderson(150, 150)
+    A = gallery.anderson(40, 40, 40)
     with ThreadPoolExecutor(4) as pool:
         vectors = list(pool.map(lambda _: eigsh_min(A, rng=0).rho.vectors, range(8)))
     np.testing.assert_array_equal(vectors, [eigsh_min(A, rng=0).rho.vectors] * 8)
@@ -48,7 +48,7 @@ def test_forked_workers_after_a_call():
     code = """
 import multiprocessing, threading, quanteig
 def solve(seed):
-    return quanteig.eigsh_min(quanteig.gallery.anderson(150, 150), rng=seed).eigenvalue
+    return quanteig.eigsh_min(quanteig.gallery.anderson(40, 40, 40), rng=seed).eigenvalue
 first = solve(0)
 print(threading.active_count())
 with multiprocessing.get_context("fork").Pool(2) as pool:
@@ -88,14 +88,16 @@ def test_a_small_problem_loads_no_heavy_package():
     code = """
 import sys, quanteig
 quanteig.eigsh_min(quanteig.gallery.h2(), 1e-6)
+A = quanteig.gallery.anderson(50, 50)
+quanteig.eigsh_min(A), quanteig.eigsh(A, which="SA"), quanteig.eigsh(A, sigma=0.1)
 print(*{"qiskit", "numba", "matplotlib"} & set(sys.modules))
 """
     assert python(code) == []
 
 
 def test_kernels_come_from_the_cache_in_a_new_process():
-    eigsh_min(gallery.anderson(600))
-    code = "from quanteig._kernels.fused import _steps; print(len(_steps.stats.cache_hits))"
+    eigsh_min(gallery.anderson(45, 45, 45), 1.0)
+    code = "from quanteig._kernels.steps import steps; print(len(steps.stats.cache_hits))"
     assert python(code) == ["1"]
 
 
@@ -108,8 +110,9 @@ def test_an_installation_with_nowhere_to_write(tmp_path):
     (tmp_path / "home").touch()
     environment = {"HOME": str(tmp_path / "home"), "PATH": os.environ["PATH"]}
     code = """
-import quanteig
-print(quanteig.__file__, quanteig.eigsh_min(quanteig.gallery.graph_laplacian(600), 1e-6).eigenvalue)
+import sys, quanteig
+print(quanteig.__file__, quanteig.eigsh_min(quanteig.gallery.graph_laplacian(50000), 1e-6).eigenvalue)
+assert "numba" in sys.modules
 """
     file, value = python(code, cwd=tmp_path, env=environment)
     assert Path(file).resolve().parent == package.resolve()
@@ -117,8 +120,8 @@ print(quanteig.__file__, quanteig.eigsh_min(quanteig.gallery.graph_laplacian(600
 
 
 def test_memory_is_one_matrix_and_sixteen_vectors():
-    eigsh_min(gallery.anderson(600))
     A = gallery.anderson(60, 60, 60)
+    eigsh_min(A, 1.0)
     tracemalloc.start()
     try:
         eigsh_min(A, 1e-4, rng=0)

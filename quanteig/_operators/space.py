@@ -25,7 +25,9 @@ _NARROWEST_PIECE, _NARROWEST_TILE = 512, 16
 # A vector that still cancels after this many passes of Gram-Schmidt lies in the span.
 _MOST_PASSES = 4
 # Ignored components may outgrow the others by this factor before their rounding shows.
-_MOST_GROWTH = 100.0
+_MOST_GROWTH = 30.0
+# Each filtering shrinks them by a few orders of magnitude.
+_MOST_FILTERS = 12
 # A random vector keeps more than this share of its norm outside any proper subspace.
 _USED_UP = 1e-9
 # Combinations go by pieces of this many entries, so that a block can be overwritten in little more memory.
@@ -224,8 +226,10 @@ class MetricSpace(Space):
             return norm, dual, removed
         # Components that M ignores grow unseen in a recurrence. A final solve restores them.
         vector[self.scaling == 0] = 0
-        scaled = vector / (self.scaling + (self.scaling == 0))
-        if self.dot(scaled, scaled) > (_MOST_GROWTH * norm) ** 2:
+        for _filtering in range(_MOST_FILTERS):
+            scaled = vector / (self.scaling + (self.scaling == 0))
+            if not self.dot(scaled, scaled) > (_MOST_GROWTH * norm) ** 2:
+                break
             self.drop_null(vector)
             norm, dual, _ = self.project(vector, blocks)
         return norm, dual, removed

@@ -40,7 +40,7 @@ class Verdict(NamedTuple):
     residuals: Floats
     errors: Floats
     lenient_errors: Floats
-    row_scales: Floats
+    stiffnesses: Floats
 
     @property
     def passed(self) -> int:
@@ -55,6 +55,7 @@ class _Measured(NamedTuple):
     quotients: Floats
     residuals: Floats
     scales: Floats
+    stiffnesses: Floats
     lengths: Floats
 
 
@@ -77,15 +78,22 @@ def _measure(transformation: Transformation, vectors: Array, by_rows: bool) -> _
         images -= quotients[:, None] * duals
     ones = np.ones(len(vectors))
     if not by_rows:
-        return _Measured(quotients, space.lengths(images), pencil.size * ones, ones)
+        return _Measured(quotients, space.lengths(images), pencil.size * ones, ones, ones)
     rows = pencil.rows
     scales = space.lengths(vectors * (rows.A + abs(quotients)[:, None] * rows.M))
-    if pencil.M is None:
-        return _Measured(quotients, space.lengths(images), scales, ones)
-    masses, lengths = space.lengths(duals * rows.weights), space.lengths(vectors / rows.weights)
-    return _Measured(
-        quotients, space.lengths(images * rows.weights) / masses, scales / masses, lengths / masses
+    scaled, masses = vectors, ones
+    if pencil.M is not None:
+        scaled, masses, images = (
+            vectors / rows.weights,
+            space.lengths(duals * rows.weights),
+            images * rows.weights,
+        )
+    lengths, scales = ones if pencil.M is None else space.lengths(scaled) / masses, scales / masses
+    # How far rounding the entries can move each eigenvalue: |x|ᵀ (|A| + |λ| |M|) |x|, roughly.
+    stiffnesses = space.dots(
+        scaled, scaled * (pencil.stiffnesses + abs(quotients)[:, None] * (rows.M * rows.weights))
     )
+    return _Measured(quotients, space.lengths(images) / masses, scales, stiffnesses, lengths)
 
 
 def _through_the_inverse(transformation: Transformation, solution: Solution, accuracy: Accuracy) -> Floats:
@@ -120,7 +128,9 @@ def checked(
         _measure(transformation, vectors[i : i + step], accuracy.by_rows)
         for i in range(0, len(vectors), step)
     ]
-    quotients, residuals, scales, lengths = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+    quotients, residuals, scales, stiffnesses, lengths = (
+        pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+    )
     resolutions = transformation.distances(solution.points, solution.resolutions)
     radii, drifts = accuracy.radius(quotients), abs(quotients - claimed)
 
@@ -139,18 +149,18 @@ def checked(
     asked = np.maximum(radii, 100 * pencil.noise * pencil.size * lengths) if pencil.noise else radii
     indirect = None if transformation.exact else _through_the_inverse(transformation, solution, accuracy)
 
-    def errors_for(scales: Floats, factor: float) -> Any:
-        backward = factor * _BACKWARD_ERROR * scales
-        sharp = factor * np.maximum(_RELATIVE_RESOLUTION * abs(quotients).max(), _ROW_RESOLUTION * scales)
-        blurred = resolutions / np.maximum(asked, np.minimum(backward, sharp))
+    def errors_for(floor: Any, factor: float) -> Any:
+        backward, own = factor * _BACKWARD_ERROR * np.maximum(scales, floor), np.maximum(stiffnesses, floor)
+        sharp = np.maximum(_RELATIVE_RESOLUTION * abs(quotients).max(), _ROW_RESOLUTION * own)
+        blurred = resolutions / np.maximum(asked, factor * np.minimum(_BACKWARD_ERROR * own, sharp))
         if indirect is not None:
             return np.maximum(indirect, blurred * (factor == 1))
         return np.maximum(np.maximum(residuals, drifts / 2) / np.maximum(asked, backward), blurred)
 
-    errors = lenient = errors_for(scales, 1.0)
+    errors = lenient = errors_for(0.0, 1.0)
     if not errors.max() <= 1:
-        lenient = errors_for(np.maximum(scales, pencil.typical_row * lengths), _LAST_RESORT)
+        lenient = errors_for(pencil.typical_row * lengths, _LAST_RESORT)
     if pencil.singular:
         infinite = ~(abs(quotients) < pencil.infinity)
         errors[infinite] = lenient[infinite] = np.inf
-    return Verdict(quotients, residuals, errors, lenient, scales)
+    return Verdict(quotients, residuals, errors, lenient, stiffnesses)

@@ -165,7 +165,7 @@ class Convergence:
         halfway = (self._history[0][0] + budget.steps) / 2
         earlier = [point for steps, point in self._history[:-1] if steps <= halfway]
         doubt = earlier[-1] if earlier else best - math.copysign(float(look.ritz.residuals[first]), best)
-        self.monitor(Progress(look.points[look.order], doubt, fraction, len(self.locked)))
+        self.monitor(Progress(look.points[look.order], doubt, fraction, look.converged, len(self.locked)))
 
     def _accelerated(self, look: Look) -> Chebyshev | None:
         ritz, count = look.ritz, self.goal.count

@@ -65,10 +65,9 @@ def iterative_shifted(pencil: Pencil, shift: float) -> Inverse:
     return iterative(lambda x: A.apply(x) - shift * space.dual(x), size, A.cost + space.dual_cost, space)
 
 
-def of_mass(pencil: Pencil) -> Inverse | None:
-    """M⁻¹, or ``None`` if M is the identity."""
-    if (M := pencil.M) is None:
-        return None
+def of_mass(pencil: Pencil) -> Inverse:
+    M = pencil.M
+    assert M is not None
     if pencil.mass_inverse is not None:
         return given(pencil.mass_inverse)
     if M.dimension <= COLUMN_LIMIT:

@@ -10,8 +10,8 @@ from quanteig._spectrum.shifts import Shifts
 from quanteig._spectrum.solver import Abandoned, Progress, leading
 from quanteig._spectrum.transformation import ShiftInvert, Transformation
 
-# A run's progress predicts its end once it is past the first of these. Past the second it is left to finish.
-_UNDER_WAY, _NEARLY_DONE = 0.1, 0.6
+# A run's progress predicts its end once it is past this.
+_UNDER_WAY = 0.1
 # After this many steps for each dimension, one more product each to read the columns is cheap.
 _STEPS_BEFORE_COLUMNS = 4
 _STEPS_PER_ROOT = 10
@@ -73,36 +73,35 @@ class Patience:
             return
         if not isinstance(self.transformation, ShiftInvert):
             if self._worth_inverting(progress):
-                raise Abandoned(progress._replace(ahead=0))
+                raise Abandoned(progress)
         elif self._shift_is_far(progress):
-            raise Abandoned(
-                progress._replace(ahead=progress.ahead + leading(self.transformation, progress.points))
-            )
+            ahead = progress.locked or progress.converged or leading(self.transformation, progress.points)
+            raise Abandoned(progress, ahead)
 
     def _shift_is_far(self, progress: Progress) -> bool:
-        points, count, budget = progress.points, self.goal.count - progress.ahead, self.shifts.budget
+        points, count, budget = progress.points, self.goal.count - progress.locked, self.shifts.budget
         if len(points) < 2 * count + 8 or (factoriser := self.shifts.factoriser) is None:
             return False
-        depths = self.transformation.selection.depth(points[[0, count]])
-        norm, unwanted = abs(points).max(), abs(points[count:]).max()
-        spread = (depths[1] - depths[0]) / norm
-        if spread < _SWAMPED or abs(points[count - 1]) < _SWAMPED**1.5 * unwanted:
+        depths = self.transformation.selection.depth(points) / abs(points).max()
+        bunched = depths[len(points) // 2] - depths[0] < _SWAMPED
+        if bunched or abs(points[count - 1]) < _SWAMPED * abs(points[count:]).max():
             return True
-        if (
-            spread > _CROWDED
-            or progress.fraction > _NEARLY_DONE
-            or budget.steps - self._steps < 30 + 3 * count
-        ):
+        first = min(progress.converged, count - 1)
+        if depths[count] - depths[first] > _CROWDED * (1 if first == 0 else _SWAMPED):
             return False
-        return self.transformation.exact and 2 * (budget.seconds - self._seconds) > factoriser.cost
+        left = min(1.0, (1 - progress.fraction) / max(progress.fraction, _UNDER_WAY))
+        steps, spent = budget.steps - self._steps, budget.seconds - self._seconds
+        return (
+            self.transformation.exact
+            and left * steps > 2 * _SOLVES[0] + _SOLVES[1] * count
+            and 2 * left * spent > factoriser.cost
+        )
 
     def _worth_inverting(self, progress: Progress) -> bool:
         """Rent or buy: factorise once that costs less than the steps that seem to be left."""
         budget, pencil = self.shifts.budget, self.shifts.pencil
-        if progress.fraction > _NEARLY_DONE:
-            return False
         steps, spent = budget.steps - self._steps, budget.seconds - self._seconds
-        if steps > _STEPS_BEFORE_COLUMNS * pencil.space.dimension:
+        if steps * min(1.0, 2 * (1 - progress.fraction)) > _STEPS_BEFORE_COLUMNS * pencil.space.dimension:
             self.shifts.read_columns()
         selection = self.transformation.selection
         if selection.interior:

@@ -23,13 +23,25 @@ _STEP_AWAY = 30.0
 class Setback(NamedTuple):
     """What an attempt has shown. ``error`` is its lenient error, or ``None`` if it was abandoned.
 
-    ``norm`` is the largest point that it saw, and ``row_scale`` that of the pair that failed.
+    ``norm`` is the largest point that it saw, and ``stiffness`` is that point's, if it is known.
     """
 
     progress: Progress
     norm: float
     error: float | None = None
-    row_scale: float = 0.0
+    stiffness: float = 0.0
+
+
+def on_an_eigenvalue(transformation: Transformation, setback: Setback) -> bool:
+    if not isinstance(transformation, ShiftInvert):
+        return False
+    scale = abs(transformation.shift) + (setback.stiffness or transformation.pencil.typical_row)
+    return transformation.unit < _ON_AN_EIGENVALUE * ROUNDING * scale * setback.norm
+
+
+def _step(transformation: ShiftInvert, setback: Setback) -> float:
+    """How far to move a shift that is on an eigenvalue."""
+    return _STEP_AWAY * max(transformation.unit / setback.norm, ROUNDING * abs(transformation.shift))
 
 
 def _guessed(
@@ -54,12 +66,13 @@ def _cleared(
     shift = float(transformation.eigenvalues(selection.depth(np.array(depth))))
     if not isinstance(transformation, ShiftInvert):
         return shift - sign * _STAND_OFF * abs(shift)
-    old, nearest = transformation.shift, transformation.unit / setback.norm
-    blur = _ON_AN_EIGENVALUE * ROUNDING * (abs(old) + setback.row_scale)
-    if nearest < blur and 0 <= sign * (shift - old) < _STEP_AWAY * nearest:
+    old = transformation.shift
+    if on_an_eigenvalue(transformation, setback) and 0 <= sign * (shift - old) < _step(
+        transformation, setback
+    ):
         # That eigenvalue may count as on either side. It is kept if it seems to be a wanted one.
         wanted = -first * _STEP_AWAY > setback.norm
-        return old + sign * (-1 if wanted else 1) * _STEP_AWAY * max(nearest, ROUNDING * abs(old))
+        return old + sign * (-1 if wanted else 1) * _step(transformation, setback)
     return shift - sign * min(_STAND_OFF * abs(shift), abs(shift - old) / 2)
 
 
@@ -77,6 +90,11 @@ def moved(
     if selection.interior:
         centre = float(transformation.eigenvalues(np.array(selection.centre)))
         return None if inverted else shifts.at(centre, Selection("LM"))
+    if selection.two_sided:
+        assert isinstance(transformation, ShiftInvert)
+        return shifts.at(
+            transformation.shift - _step(transformation, setback), selection.scaled(1 / transformation.unit)
+        )
     # The selection moves up the spectrum for a sign of 1.
     sign = 1 if (selection.which == "LA") == inverted else -1
     if at_an_end and (not isinstance(transformation, ShiftInvert) or transformation.definite):

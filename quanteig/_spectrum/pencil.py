@@ -14,6 +14,8 @@ from quanteig._types import Floats, Interval
 _INFINITE = 1e8
 # A row counts as typical if this share of the rows is lighter. Most may carry a penalty.
 _TYPICAL_SHARE = 0.1
+# Once scaled to a unit diagonal, the rows of a definite matrix seldom sum to more than this.
+_DIAGONAL_FACTOR = 100.0
 
 
 class Rows(NamedTuple):
@@ -110,12 +112,29 @@ class Pencil:
         return rows._replace(A=np.where(rows.A > 0, rows.A, lightest / rows.weights))
 
     @cached_property
+    def stiffnesses(self) -> Floats:
+        """How much each row can move an eigenvalue that lives on it, when its entries are rounded.
+
+        This is about the row's size. In a graded definite matrix it is far less: only the diagonal counts.
+        """
+        assert self.A is not None
+        weights, diagonal = self.rows.weights, self.A.diagonal
+        sizes = self.rows.A * weights
+        if diagonal is None or not diagonal.all():
+            return sizes
+        own = _DIAGONAL_FACTOR * abs(diagonal) * weights * weights
+        if (own >= sizes).all():
+            return sizes
+        scaling = abs(diagonal) ** -0.5
+        definite_like = (self.A.row_sizes(scaling) * scaling).max() < _DIAGONAL_FACTOR
+        return np.minimum(own, sizes) if definite_like else sizes
+
+    @cached_property
     def lightest_row(self) -> float:
-        """The size of the lightest row, in the units of the eigenvalues."""
-        return float((self.rows.A * self.rows.weights).min())
+        """The least of the `stiffnesses`, in the units of the eigenvalues."""
+        return float(self.stiffnesses.min())
 
     @cached_property
     def typical_row(self) -> float:
-        sizes = self.rows.A * self.rows.weights
-        rank = int(_TYPICAL_SHARE * len(sizes))
-        return float(np.partition(sizes, rank)[rank])
+        rank = int(_TYPICAL_SHARE * len(self.stiffnesses))
+        return float(np.partition(self.stiffnesses, rank)[rank])

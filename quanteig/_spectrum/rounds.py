@@ -60,8 +60,10 @@ class Rounds:
                 idle = 0 if len(positions) and positions.max() >= before else idle + 1
         except NoConvergence as error:
             return self._solution()._replace(error=error)
-        points = self._solution().points
-        raise Abandoned(Progress(points, float(points[0]), 0.0, leading(self.transformation, points)))
+        found = self._solution()
+        others = found.rest.points[self.transformation.selection.depth(found.rest.points).argsort()]
+        points = np.append(found.points, others)
+        raise Abandoned(Progress(points, float(points[0]), 0.0), leading(self.transformation, points))
 
     def _solution(self) -> Solution:
         rest = self._rest or Rest(np.empty(0), np.empty(0))
@@ -136,7 +138,8 @@ class Rounds:
         """The depth of the last wanted point, and how far ahead of it a missed point could do no harm."""
         transformation, accuracy = self.transformation, self.goal.accuracy
         positions, edge = wanted(transformation, self.goal, self._points)
-        last = self._points[positions[-1:]]
+        point = self._points[positions[-1]]
+        last = np.array([min(transformation.selection.edges(edge), key=lambda end: abs(end - point))])
         slack = accuracy.slack * float(accuracy.radius(transformation.eigenvalues(last))[0])
         floor = 4 * float(self._resolutions[positions[-1]])
         if accuracy.by_rows:

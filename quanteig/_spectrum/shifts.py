@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from quanteig._factorisations import DoesNotFit, Factoriser
 from quanteig._spectrum import inverses
@@ -29,7 +30,6 @@ class Shifts:
     budget: Budget
     _columns_read: bool = False
     _out_of_memory: bool = False
-    _mass_inverse: Inverse | None = None
 
     def read_columns(self) -> None:
         """Give a matrix-free pencil its entries, if they are not too many."""
@@ -48,13 +48,19 @@ class Shifts:
         return factoriser if small or (factoriser is not None and factoriser.cost < math.inf) else None
 
     def unshifted(self, selection: Selection, solves: bool = True) -> Unshifted:
+        """Without ``solves``, M is factorised only if a repair comes to need it."""
         if self.pencil.singular:
             raise ValueError(
                 "M is singular, so some eigenvalues are infinite. Pass sigma to find the finite ones."
             )
-        if solves and self._mass_inverse is None:
-            self._mass_inverse = inverses.of_mass(self.pencil)
-        return Unshifted.of(self.pencil, selection, self._mass_inverse)
+        if self.pencil.M is None:
+            return Unshifted.of(self.pencil, selection)
+        deferred = Inverse(lambda right: self._mass_inverse.solve(right), 0.0, True)
+        return Unshifted.of(self.pencil, selection, self._mass_inverse if solves else deferred)
+
+    @cached_property
+    def _mass_inverse(self) -> Inverse:
+        return inverses.of_mass(self.pencil)
 
     def _inverted(
         self, inverse: Inverse, shift: float, selection: Selection, definite: bool = False

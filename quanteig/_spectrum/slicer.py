@@ -10,7 +10,7 @@ from quanteig._spectrum.check import Verdict, checked
 from quanteig._spectrum.goal import Goal
 from quanteig._spectrum.inverses import COLUMN_LIMIT
 from quanteig._spectrum.monitor import Patience, inversion_cost
-from quanteig._spectrum.moves import Setback, moved
+from quanteig._spectrum.moves import Setback, moved, on_an_eigenvalue
 from quanteig._spectrum.shifts import Shifts
 from quanteig._spectrum.slice import Slice
 from quanteig._spectrum.solver import DOMINANT, Abandoned, Progress, Solution, Solver, polished, wanted
@@ -22,6 +22,9 @@ _MOST_SHIFTS = 40
 # A pair that is backward stable is improved only by a factorisation that takes at most this long,
 # or at most this many times the work so far.
 _AFFORDABLE_SECONDS, _AFFORDABLE_FACTOR = 1.0, 5.0
+# Polishing leaves overlaps under the first of these. The second is for deflated vectors that have
+# errors of their own, which orthogonality would pass on to a stiff row.
+_OVERLAPS = (1e-12, 1e-9)
 
 
 def _norm(solution: Solution) -> float:
@@ -59,26 +62,27 @@ class Slicer:
                             transformation, replace(goal, count=goal.count - verdict.passed), False
                         )
                         return
+                    if self._only_infinite_ones_left(found):
+                        return
                     setback = self._setback(found.solution, verdict)
                     assert setback.error is not None
                     if setback.error < least_error:
                         least_error, best = setback.error, found
             except Abandoned as abandoned:
                 progress = abandoned.progress
-                if 0 < progress.ahead < goal.count:
+                if 0 < abandoned.ahead < goal.count:
                     # The leading pairs are easy, and the shift can move on only once they are certified.
-                    yield from self.slices(transformation, replace(goal, count=progress.ahead), at_an_end)
+                    yield from self.slices(transformation, replace(goal, count=abandoned.ahead), at_an_end)
                     yield from self.slices(
-                        transformation, replace(goal, count=goal.count - progress.ahead), False
+                        transformation, replace(goal, count=goal.count - abandoned.ahead), False
                     )
                     return
-                setback = Setback(
-                    progress, float(abs(progress.points).max(initial=0)), np.inf if patient else None
-                )
+                norm = float(abs(progress.points).max(initial=0))
+                setback = Setback(progress, norm, np.inf if patient else None)
 
             following = None
             if self._may_move(goal, setback):
-                if transformation.selection.which == "LM":
+                if transformation.selection.which == "LM" and not on_an_eigenvalue(transformation, setback):
                     yield from self._split(transformation, goal, at_an_end, setback)
                     return
                 following = moved(self.shifts, self.solver, transformation, self.deflated, setback, at_an_end)
@@ -101,10 +105,12 @@ class Slicer:
             if transformation.pencil.singular and len(solution.points):
                 solution = self._polished(transformation, solution)
             verdict = checked(transformation, solution, accuracy, budget)
-            if verdict.passed < len(solution.points) and isinstance(transformation, ShiftInvert):
-                again = self._polished(transformation, solution)
-                if (second := checked(transformation, again, accuracy, budget)).passed >= verdict.passed:
-                    solution, verdict = again, second
+            for overlap in _OVERLAPS if isinstance(transformation, ShiftInvert) else ():
+                if verdict.passed < len(solution.points):
+                    again = self._polished(transformation, solution, overlap)
+                    second = checked(transformation, again, accuracy, budget)
+                    if second.passed >= verdict.passed + (overlap != _OVERLAPS[0]):
+                        solution, verdict = again, second
             if verdict.passed == len(solution.points) or solution.error:
                 break
         return Slice.of(transformation, solution, verdict), verdict
@@ -122,10 +128,12 @@ class Slicer:
         if error is not None:
             raise error
 
-    def _polished(self, transformation: Transformation, solution: Solution) -> Solution:
+    def _polished(
+        self, transformation: Transformation, solution: Solution, overlap: float = _OVERLAPS[0]
+    ) -> Solution:
         assert solution.vectors is not None
         self.shifts.budget.products += len(solution.points)
-        return solution._replace(vectors=polished(transformation, solution.vectors, self.deflated))
+        return solution._replace(vectors=polished(transformation, solution.vectors, self.deflated, overlap))
 
     @staticmethod
     def _keeps_a_part(found: Slice, verdict: Verdict, goal: Goal) -> bool:
@@ -134,6 +142,13 @@ class Slicer:
             return False
         sizes = abs(found.solution.points)
         return isinstance(found.transformation, ShiftInvert) or sizes[0] > DOMINANT * sizes[verdict.passed]
+
+    @staticmethod
+    def _only_infinite_ones_left(found: Slice) -> bool:
+        transformation, pencil = found.transformation, found.transformation.pencil
+        if not pencil.singular or pencil.A is None or not isinstance(transformation, ShiftInvert):
+            return False
+        return abs(transformation.shift) > pencil.infinity / 2 and not abs(found.values[0]) < pencil.infinity
 
     def _safe_to_deflate(self, found: Slice) -> Slice:
         if abs(found.solution.points).min() * DOMINANT < _norm(found.solution):
@@ -144,9 +159,9 @@ class Slicer:
     def _setback(solution: Solution, verdict: Verdict) -> Setback:
         progress = Progress(solution.points, float(solution.points[0] - 4 * solution.resolutions[0]), 0.0)
         error = float(np.nan_to_num(verdict.lenient_errors, nan=np.inf).max())
-        return Setback(
-            progress, _norm(solution), error, float(np.nan_to_num(verdict.row_scales[0], posinf=0))
-        )
+        norm = _norm(solution)
+        nearest = abs(solution.points[0]) * DOMINANT > norm and np.isfinite(verdict.stiffnesses[0])
+        return Setback(progress, norm, error, float(verdict.stiffnesses[0]) if nearest else 0.0)
 
     def _may_move(self, goal: Goal, setback: Setback) -> bool:
         shifts, budget = self.shifts, self.shifts.budget

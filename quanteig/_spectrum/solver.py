@@ -12,7 +12,6 @@ from quanteig._types import Array, Floats
 
 # Points this many times larger than others are deflated first, before their rounding spreads.
 DOMINANT = 1e3
-_NEGLIGIBLE_OVERLAP = 1e-12
 _MOST_PASSES = 5
 
 
@@ -48,20 +47,22 @@ class Solution(NamedTuple):
 class Progress(NamedTuple):
     """Ritz values in the selection's order, the first as it was earlier, and the share of work done.
 
-    ``ahead`` counts leading points that dominate the other wanted ones, whether or not they are listed.
+    The first ``converged`` of them are done, and ``locked`` pairs before them are deflated.
     """
 
     points: Floats
     earlier: float
     fraction: float
-    ahead: int = 0
+    converged: int = 0
+    locked: int = 0
 
 
 class Abandoned(Exception):
     """Raised by a monitor, or by a solver that is getting nowhere, to try another transformation."""
 
-    def __init__(self, progress: Progress) -> None:
-        self.progress = progress
+    def __init__(self, progress: Progress, ahead: int = 0) -> None:
+        """``ahead`` leading pairs can be certified on this transformation."""
+        self.progress, self.ahead = progress, ahead
 
 
 Monitor = Callable[[Progress], None]
@@ -108,8 +109,10 @@ def leading(transformation: Transformation, points: Floats) -> int:
     return len(points) if large.all() else int(large.argmin())
 
 
-def polished(transformation: Transformation, vectors: Array, deflated: Sequence[Array]) -> Array:
-    """The operator's image of each vector, made orthonormal in order.
+def polished(
+    transformation: Transformation, vectors: Array, deflated: Sequence[Array], overlap: float = 1e-12
+) -> Array:
+    """The operator's image of each vector, made orthonormal in order, to within ``overlap``.
 
     An explicit product gives small entries their relative accuracy, which makes a dominant vector
     safe to deflate. It also restores the entries that a singular M ignores.
@@ -123,11 +126,11 @@ def polished(transformation: Transformation, vectors: Array, deflated: Sequence[
             dual = space.dual(image)
             norm = np.sqrt(abs(space.dot(image, dual)))
             overlaps = [space.overlaps(block, dual) for block in blocks]
-            large = [abs(overlap) > _NEGLIGIBLE_OVERLAP * norm for overlap in overlaps]
+            large = [abs(part) > overlap * norm for part in overlaps]
             if not any(mask.any() for mask in large):
                 break
-            for block, overlap, mask in zip(blocks, overlaps, large, strict=True):
-                space.subtract(overlap * mask, block, image)
+            for block, part, mask in zip(blocks, overlaps, large, strict=True):
+                space.subtract(part * mask, block, image)
         norm = space.norm(image)
         image[:] = image / norm if norm else vectors[index]
     return images

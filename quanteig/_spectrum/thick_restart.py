@@ -18,7 +18,7 @@ from quanteig._spectrum.recurrence import require_finite, step_overhead
 from quanteig._spectrum.tridiagonal import Tridiagonal
 from quanteig._types import Array, Floats, Interval
 
-# Rounding puts about 1/√N of itself on any one vector. It may grow to this many roundings, in this many steps.
+# About 1/√N of a rounding lies along any one vector. It may grow to so many roundings, in so many steps.
 _MOST_LOSS, _MOST_SKIPPED = 4.0, 16
 # The share of steps that is then reorthogonalised, for the cost models.
 USUAL_REORTHOGONALISED = 0.3

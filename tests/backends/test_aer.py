@@ -60,7 +60,7 @@ def test_gates_agree_with_the_dense_emulator(A, method, v0):
         expected, abs=1e-9
     )
     np.testing.assert_allclose(
-        aer.state(window, Grover(1)).toarray(), dense.state(window, Grover(1)).toarray(), atol=1e-9
+        aer.state(window, Grover(1)).rho.toarray(), dense.state(window, Grover(1)).rho.toarray(), atol=1e-9
     )
 
 

@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, aslinearoperator
-from spectra import cycle, path, tridiagonal, tridiagonal_eigenvalues, with_spectrum
+from spectra import cycle, mass_matrix, path, tridiagonal, tridiagonal_eigenvalues, with_spectrum
 
 from quanteig import eigsh, gallery
 from quanteig._factorisations import Factoriser
@@ -45,10 +45,6 @@ def wanted(values, k, which, sigma=None, mode="normal"):
         keys = {"normal": 1, "buckling": values, "cayley": values + sigma}[mode] / (values - sigma)
     order = np.argsort({"LM": -abs(keys), "SM": abs(keys), "LA": -keys}.get(which, keys))
     return values[np.r_[order[: k // 2], order[len(order) - (k + 1) // 2 :]] if which == "BE" else order[:k]]
-
-
-def mass_matrix(n):
-    return sp.csr_array(sp.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) / 6)
 
 
 def test_the_signature_is_scipys():
@@ -250,14 +246,16 @@ def test_on_aer():
     np.testing.assert_allclose(v.T @ v, np.eye(2), atol=1e-12)
 
 
-def test_memory_grows_as_k_vectors():
-    A, peaks = gallery.anderson(30, 30, 30), []
-    for k in (1, 1, 9):
+@pytest.mark.parametrize("k", [1, 9, 40])
+def test_memory_is_within_twice_scipys(k, monkeypatch):
+    monkeypatch.undo()
+    A, peaks = gallery.anderson(22, 22, 22), []
+    for solve in (eigsh, eigsh, sla.eigsh):
         tracemalloc.start()
-        eigsh(A, k, which="SA", tol=1e-4, rng=0)
-        peaks.append(tracemalloc.get_traced_memory()[1] / (8 * A.shape[0]))
+        solve(A, k, which="SA", tol=1e-4, rng=0)
+        peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] <= 3 * 8
+    assert peaks[1] <= 2 * peaks[2]
 
 
 @pytest.mark.parametrize("names", [("bcsstk03", "bcsstm03"), ("lund_a", "lund_b"), ("bcsstk25", "bcsstm25")])

@@ -1,19 +1,17 @@
-"""The compiled kernels against their NumPy twins, and the mathematics of the certificate."""
+"""The compiled kernels against their NumPy twins."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
-from spectra import keeps_promises, tridiagonal, tridiagonal_eigenvalues
+from spectra import unshifted
 
-from quanteig import Krylov, eigsh_min, gallery
-from quanteig._input.matrix import gershgorin
-from quanteig._input.operator import Operator
-from quanteig._kernels.fused import FusedRecurrence
+from quanteig import gallery
+from quanteig._kernels.fused import FusedMatrix
 from quanteig._kernels.storage import COMPLEX_CSR, REAL_CSR, TILES, choose_storage
 from quanteig._kernels.survey import survey
-from quanteig._krylov.recurrence import PlainRecurrence
-from quanteig._krylov.tridiagonal import Tridiagonal
+from quanteig._operators.csr import CSR
+from quanteig._spectrum.polynomial import Chebyshev, Polynomial
+from quanteig._spectrum.recurrence import PlainRecurrence
 
 
 def complex_random(n):
@@ -34,10 +32,10 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_fused_step_equals_its_twin_for_any_number_of_threads(case):
     build, layout = CASES[case]
-    operator, rng = Operator.of_matrix(build()), np.random.default_rng(0)
+    operator, rng = CSR.of(build()), np.random.default_rng(0)
     assert choose_storage(operator.matrix).layout == layout
-    assert survey(operator.matrix) == pytest.approx(gershgorin(operator.matrix), rel=1e-14)
-    start, coefficients = operator.gaussian(rng), rng.standard_normal(9)
+    assert survey(operator.matrix) == pytest.approx(operator.discs, rel=1e-14)
+    start, coefficients = operator.space.gaussian(rng), rng.standard_normal(9)
     start /= np.linalg.norm(start)
 
     def run(recurrence):
@@ -45,9 +43,11 @@ def test_the_fused_step_equals_its_twin_for_any_number_of_threads(case):
         pieces = [recurrence.advance(3, coefficients[:3]), recurrence.advance(6, coefficients[3:])]
         return np.concatenate([*pieces[0], *pieces[1], recurrence.combination()])
 
-    serial = run(FusedRecurrence(operator, 0.5, 1))
-    np.testing.assert_allclose(serial, run(PlainRecurrence(operator, 0.5)), atol=1e-12)
-    np.testing.assert_array_equal(serial, run(FusedRecurrence(operator, 0.5, 3)))
+    serial = run(FusedMatrix(operator.matrix, 1).recurrence(0.5, 0))
+    np.testing.assert_allclose(
+        serial, run(PlainRecurrence(Polynomial(unshifted(0.5 * operator.matrix)))), atol=1e-12
+    )
+    np.testing.assert_array_equal(serial, run(FusedMatrix(operator.matrix, 3).recurrence(0.5, 0)))
 
 
 def test_the_survey_rejects_every_single_fault():
@@ -61,81 +61,27 @@ def test_the_survey_rejects_every_single_fault():
             assert (survey(B) is None) != (on_diagonal and change == -A.data[k])
 
 
-def test_the_christoffel_function_bounds_the_weight_below():
-    values, rng = np.linspace(0, 1, 400), np.random.default_rng(0)
-    start = rng.standard_normal(400) * np.where(values < 0.05, 1e-6, 1)
-    start /= np.linalg.norm(start)
-    recurrence = PlainRecurrence(Operator.of_matrix(sp.diags_array(values, format="csr")), 1.0)
-    recurrence.restart(start)
-    T = Tridiagonal(*recurrence.advance(24))
-    assert T.ritz(0) > 0.04
-    for y in (0.0, 0.02, 0.04):
-        assert np.sum(start[values <= y] ** 2) <= np.exp(-2 * T.log_growth(y))
-    assert np.exp(-2 * T.log_growth(0.0)) < 1e-8
-
-
-def test_polynomials_survive_overflow():
-    # These coefficients give Chebyshev polynomials of the second kind.
-    values, log_scale = Tridiagonal(np.zeros(3000), np.full(3000, 0.5)).polynomials(np.cosh(1))
-    assert log_scale == pytest.approx(3001 - np.log(2 * np.sinh(1)), rel=1e-13)
-    assert values[-2] == pytest.approx(np.exp(-1))
-
-
-def test_an_eigenvalue_just_below_a_large_cluster_is_not_missed():
-    values = np.r_[-3e-6, np.zeros(2000), np.linspace(0.1, 1, 2000)]
-    for seed in range(10):
-        value, rho = eigsh_min(aslinearoperator(sp.diags_array(values)), 1e-6, rng=seed)
-        assert abs(value + 3e-6) <= 1e-6
-        assert rho[0, 0] >= 0.99
-
-
-@pytest.mark.parametrize(
-    ("which", "sign", "shift"), [("SA", 1, 0), ("LA", 1, 0), ("SA", -1, 7), ("LM", 1, -1.9)]
-)
-def test_an_ill_conditioned_end_is_inverted(which, sign, shift):
-    n = 20_000
-    values = np.sort(sign * tridiagonal_eigenvalues(n) + shift)
-    result = eigsh_min(sign * tridiagonal(n) + shift * sp.eye_array(n), which=which, rng=0)
-    assert abs(result.eigenvalue - values[0 if which == "SA" else -1]) <= result.eps
-    assert result.matvecs < n / 10
-
-
-def test_inversion_when_gershgorin_is_far_off():
-    T = tridiagonal(1200)
-    A = T @ T - 3 * sp.eye_array(1200)
-    result = eigsh_min(A, backend=Krylov(threads=1), rng=0)
-    assert keeps_promises(result, A)
-    assert result.matvecs < 2000
-
-
-@pytest.mark.parametrize(("which", "sigma"), [("SA", None), ("nearest", 1e-5)])
-def test_a_slow_operator_has_its_columns_read(which, sigma):
-    A = sp.diags_array(np.geomspace(1e-8, 1, 520))
-    result = eigsh_min(aslinearoperator(A), which=which, sigma=sigma, rng=0)
-    assert keeps_promises(result, A, which, sigma)
-    assert result.matvecs < 10 * 520
-
-
-@pytest.mark.parametrize("eps", [1e-3, 1e-4])
-def test_a_pure_state_from_a_wide_cluster_is_not_dear(eps):
-    A = tridiagonal(30_000)
-    result = eigsh_min(A, eps, 0.999999, rng=0)
-    vector = result.rho.vectors[:, 0]
-    assert np.linalg.norm(A @ vector - result.rho.expectation(A) * vector) <= 1e-3 * eps
-    # At the edge of a band the least residual falls as width / steps², not as width / steps.
-    assert result.matvecs < 4 * np.sqrt(4 / (1e-3 * eps))
-
-
 @pytest.mark.parametrize("case", ["random", "complex random"])
 def test_a_kept_basis_gives_the_vector_of_a_second_pass(case, monkeypatch):
     monkeypatch.setattr("quanteig._kernels.fused._DEAR_STEP", 0)
-    operator, rng = Operator.of_matrix(CASES[case][0]()), np.random.default_rng(0)
-    start, coefficients = operator.gaussian(rng), rng.standard_normal(45)
+    operator, rng = CSR.of(CASES[case][0]()), np.random.default_rng(0)
+    start, coefficients = operator.space.gaussian(rng), rng.standard_normal(45)
     start /= np.linalg.norm(start)
-    keeping, replaying = FusedRecurrence(operator, 1.0, None, 45), FusedRecurrence(operator, 1.0, None)
+    keeping, replaying = (FusedMatrix(operator.matrix, None).recurrence(1.0, keep) for keep in (45, 0))
     keeping.restart(start)
     alphas = np.r_[keeping.advance(7)[0], keeping.advance(50)[0]]
     replaying.restart(start)
     np.testing.assert_array_equal(replaying.advance(45, coefficients)[0], alphas[:45])
     np.testing.assert_allclose(keeping.stored_combination(coefficients), replaying.combination(), atol=1e-13)
     assert keeping.stored_combination(np.ones(46)) is None
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_fused_polynomial_equals_its_twin_for_any_number_of_threads(case):
+    A = CASES[case][0]()
+    plain = unshifted(A)
+    (lo, hi), vector = plain.pencil.proven, plain.pencil.space.gaussian(np.random.default_rng(0))
+    shape = (lo + hi) / 2 + 0.1, (hi - lo) / 2, 7
+    serial, threaded = (FusedMatrix(A, threads).chebyshev(vector, *shape) for threads in (1, 3))
+    np.testing.assert_allclose(serial, Chebyshev(plain, *shape).apply(vector, vector), atol=1e-12)
+    np.testing.assert_array_equal(serial, threaded)

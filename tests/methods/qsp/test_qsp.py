@@ -189,7 +189,7 @@ def test_gates_agree_with_the_dense_emulator(A, v0, sigma):
                 expected, abs=1e-8
             )
     np.testing.assert_allclose(
-        aer.state(filter, amplifier).toarray(), dense.state(filter, amplifier).toarray(), atol=1e-8
+        aer.state(filter, amplifier).rho.toarray(), dense.state(filter, amplifier).rho.toarray(), atol=1e-8
     )
 
 

@@ -1,0 +1,25 @@
+"""A quick part of the hard cases in benchmarks/, each judged by LAPACK on a form that it solves well."""
+
+import numpy as np
+import pytest
+
+from benchmarks.hard_cases import case, is_right
+from quanteig import eigsh
+
+
+@pytest.mark.parametrize("seed", range(450))
+def test_the_answer_is_right(seed):
+    call = case(seed, sizes=(12, 40, 150))
+    w, v = eigsh(call.A, call.k, backend=call.backend, rng=seed, **call.options)
+    assert is_right(call, w), call
+    metric = call.pencil.A if call.options.get("mode") == "buckling" else call.pencil.M
+    np.testing.assert_allclose(v.conj().T @ (v if metric is None else metric @ v), np.eye(call.k), atol=1e-6)
+
+
+def test_the_judge_rejects_a_skipped_repeated_or_inexact_value():
+    calls = (case(seed, (40,)) for seed in range(0, 9000, 9))
+    call = next(call for call in calls if call.options == {"which": "SA"} and call.k > 2)
+    exact, k = np.unique(call.pencil.values.round(9)), call.k
+    assert is_right(call, call.pencil.values[:k])
+    for wrong in (exact[1 : k + 1], np.full(k, exact[0]), call.pencil.values[:k] * (1 + 1e-5)):
+        assert not is_right(call, wrong)
