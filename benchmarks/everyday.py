@@ -200,7 +200,8 @@ def growth_in_k(bench):
 def _python(code, *arguments, **environment):
     """What a new process prints, as a number."""
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    env = os.environ | environment
+    # An installed package has its bytecode compiled.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
     return float(subprocess.run(command, cwd=ROOT, env=env, stdout=subprocess.PIPE, check=True).stdout)
 
 

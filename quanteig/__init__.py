@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from quanteig import gallery
 from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
-from quanteig._compare.run import compare
 from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._density import DensityMatrix
 from quanteig._eigsh.front import eigsh
@@ -19,6 +18,7 @@ from quanteig._solve import eigsh_min
 
 if TYPE_CHECKING:
     from quanteig import circuits as circuits
+    from quanteig._compare.run import compare
 
 __version__ = "0.1.0"
 
@@ -44,12 +44,18 @@ __all__ = [
 
 # Pickles name a class by its module, so they must not depend on the private layout.
 for _name in __all__:
-    if isinstance(globals()[_name], type):
+    if isinstance(globals().get(_name), type):
         globals()[_name].__module__ = __name__
 
 
 def __getattr__(name: str) -> Any:
-    # Qiskit is slow to import, so quanteig.circuits loads on first use.
+    # Qiskit and the peers of compare are slow to import, so they load on first use.
     if name == "circuits":
         return importlib.import_module("quanteig.circuits")
+    if name == "compare":
+        return importlib.import_module("quanteig._compare.run").compare
     raise AttributeError(f"module 'quanteig' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -13,11 +13,16 @@ from quanteig._eigsh.translate import Call, goals_of, pencil_of
 from quanteig._errors import NoConvergence
 from quanteig._operators.base import check_shape
 from quanteig._operators.pauli import is_pauli_sum
-from quanteig._problem import DENSE_LIMIT, workspace_for
+from quanteig._problem import DENSE_LIMIT
+from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array
 
+# The probes' share of the failure probability. Their steps are dear, and a search's repeats are not.
+_PROBE_SHARE = 0.9
 # A tol under this asks for working precision.
 _WORKING_TOL = 1e-15
+# In single precision, a tol of this many roundings gives a residual of about one.
+_SINGLE_ROUNDINGS = 16
 
 
 def _with_shape(A: Any) -> Any:
@@ -141,20 +146,24 @@ def eigsh(
     dtype = _vector_type(call)
 
     exact = real_number(tol, "tol") <= 0
-    # An eigenvalue is far more accurate than its residual, which rounding to the vectors' type limits anyway.
-    tol = min(max(float(tol), 4 * float(np.finfo(dtype).eps)), 1.0)
+    tol = min(
+        max(
+            float(tol),
+            (_SINGLE_ROUNDINGS if np.finfo(dtype).eps > _WORKING_TOL else 1) * float(np.finfo(dtype).eps),
+        ),
+        1.0,
+    )
     gamma = (0.999999 if exact else 0.99) if gamma is None else gamma
     request = Request.checked(eps, gamma, None, None, None, failure_probability, None)
-    searches = Searches(
-        choose_method(method), replace(request, failure_probability=request.failure_probability / k), tol
-    )
+    each = replace(request, failure_probability=(1 - _PROBE_SHARE) * request.failure_probability / k)
+    searches = Searches(choose_method(method), each, tol)
     chosen = choose_backend(backend)
     steps = (
         8 * k * step_limit(maxiter) * (max(20, 2 * k + 1) if ncv is None else positive_integer(ncv, "ncv"))
     )
 
-    workspace = workspace_for(request, generator(rng))
-    workspace.progress = bool(progress)
+    failure = _PROBE_SHARE * request.failure_probability
+    workspace = Workspace(generator(rng), failure, progress=bool(progress), keep_vectors=True)
     chosen, limited = chosen or backend_for_pairs(n, k), chosen is not None or not _never_stops_short(n, k)
     chosen._configure(workspace)
     pencil = pencil_of(call, n, workspace)

@@ -85,22 +85,24 @@ class _Survey(NamedTuple):
     skews: Floats
 
 
-def _survey(matrix: Array) -> _Survey:
+def survey(matrix: Array) -> _Survey:
     n = len(matrix)
-    radii, skews = np.zeros(n), np.zeros(n)
+    radii, skews, ones = np.zeros(n), np.zeros(n), np.ones(_TILE, matrix.real.dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         for i in range(0, n, _TILE):
             for j in range(i, n, _TILE):
                 rows, columns = slice(i, i + _TILE), slice(j, j + _TILE)
-                tile = matrix[rows, columns]
-                sizes, difference = abs(tile), tile - matrix[columns, rows].T.conj()
+                # Contiguous copies are read in order, and then stay in cache.
+                tile, mirror = matrix[rows, columns].copy(), matrix[columns, rows].copy().T.conj()
+                terms = [(radii, abs(tile))]
+                if not (tile == mirror).all():
+                    terms.append((skews, abs(tile - mirror)))
                 if i == j:
-                    sizes.flat[:: len(sizes) + 1] = 0
-                terms = [(radii, sizes), (skews, abs(difference))] if difference.any() else [(radii, sizes)]
+                    terms[0][1].flat[:: len(tile) + 1] = 0
                 for sums, term in terms:
-                    sums[rows] += np.einsum("ij->i", term)
+                    sums[rows] += term @ ones[: term.shape[1]]
                     if i != j:
-                        sums[columns] += np.einsum("ij->j", term)
+                        sums[columns] += ones[: len(term)] @ term
     return _Survey(radii, skews)
 
 
@@ -112,8 +114,8 @@ def read_dense(A: Array, name: str, tolerance: float) -> DenseMatrix:
     if A.dtype != dtype or not (A.flags.c_contiguous or A.flags.f_contiguous):
         require_memory(A.size * dtype.itemsize, f"{name} in double precision", "Pass a LinearOperator.")
         A = np.ascontiguousarray(A, dtype)
-    radii, skews = _survey(A)
-    if not (np.isfinite(skews).all() or np.isfinite(A).all()):
+    radii, skews = survey(A)
+    if not (np.isfinite([radii, skews, abs(A.diagonal())]).all() or np.isfinite(A).all()):
         i, j = np.argwhere(~np.isfinite(A))[0]
         raise not_finite(A[i, j], i, j, name)
     if skews.any() and not (skews <= _LAST_BITS * (radii + abs(A.diagonal()))).all():
@@ -124,5 +126,5 @@ def read_dense(A: Array, name: str, tolerance: float) -> DenseMatrix:
             i, j = np.unravel_index(half_skew.argmax(), A.shape)
             raise not_hermitian(A, int(i), int(j), name)
         A = half + half.T.conj()
-        radii = _survey(A).radii
+        radii = survey(A).radii
     return DenseMatrix(len(A), dtype, A, radii)

@@ -7,6 +7,7 @@ import numpy as np
 
 from quanteig._spectrum.polynomial import Polynomial
 from quanteig._spectrum.recurrence import PlainRecurrence
+from quanteig._spectrum.tridiagonal import Tridiagonal
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array, Floats, Interval
 
@@ -22,14 +23,14 @@ def deflatable(values: Floats, residuals: Floats, edges: Interval, allowance: fl
     return int(errors.searchsorted(allowance, side="right"))
 
 
-def nothing_outside(
+def first_outside(
     polynomial: Polynomial,
     edges: Interval,
     deflated: Sequence[Array],
     workspace: Workspace,
     report: Callable[[float], None],
-) -> bool:
-    """Whether the deflated polynomial has all its values between ``edges``.
+) -> float | None:
+    """A Ritz value of the deflated polynomial outside ``edges``, or ``None`` if it has no value there.
 
     This is `Probe.certainty`, updated at each step. The orthonormal polynomials keep their signs at
     an edge for as long as no Ritz value has crossed it.
@@ -40,21 +41,23 @@ def nothing_outside(
     ]
     space, budget = polynomial.transformation.pencil.space, workspace.budget
     if not sides or (start := workspace.start(space, deflated, hinted=False)) is None:
-        return True
+        return None
     recurrence, previous_beta = PlainRecurrence(polynomial, deflated), 0.0
     recurrence.restart(start.vector)
+    steps = []
     while sides:
         budget.allow(1)
         alpha, beta = recurrence.step()
+        steps.append((alpha, beta))
         budget.spend(polynomial.products, recurrence.step_cost)
         for side in sides:
             sign, edge, current, previous, total = side
             following = sign * (edge - alpha) * current - previous_beta * previous
             if not following > 0:
-                return False
+                return Tridiagonal(*np.array(steps).T).ritz(0 if sign < 0 else -1)
             following = following / beta if beta else math.inf
             side[2:] = following, current, total + following * following
         sides, previous_beta = [side for side in sides if math.log(side[4]) < 2 * start.log_floor], beta
         if sides and workspace.progress:
             report(math.log(sides[0][4]) / (2 * start.log_floor))
-    return True
+    return None

@@ -11,10 +11,11 @@ import numpy as np
 from quanteig._errors import NoConvergence
 from quanteig._memory import require_memory
 from quanteig._spectrum.goal import ROUNDING, Goal
+from quanteig._spectrum.orthogonality import USUAL_REORTHOGONALISED
 from quanteig._spectrum.polynomial import Chebyshev, Polynomial, accelerated
 from quanteig._spectrum.recurrence import step_overhead
 from quanteig._spectrum.solver import DOMINANT, Monitor, Progress, Rest, wanted
-from quanteig._spectrum.thick_restart import USUAL_REORTHOGONALISED, Ritz, ThickRestart
+from quanteig._spectrum.thick_restart import Ritz, ThickRestart
 from quanteig._spectrum.transformation import ShiftInvert
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array, Floats
@@ -122,7 +123,7 @@ class Convergence:
         if len(self.locked) or self.goal.extra:
             positions = wanted(transformation, self.goal, np.append(self.locked, points)).positions
             needed = max(self._missing, int(np.count_nonzero(positions >= len(self.locked))))
-        leading = order[: needed + max(8, self.goal.count // 2)]
+        leading = order[: needed + max(14, self.goal.count // 2)]
         values, residuals = ritz.values[leading], ritz.residuals[leading]
         allowed = np.zeros(1)
         if not accuracy.finest:

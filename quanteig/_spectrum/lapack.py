@@ -113,7 +113,7 @@ class Lapack:
         space, compression = transformation.pencil.space, compressed(transformation, deflated)
         if len(compression.matrix) == 0:
             return Solution(np.empty(0), space.block(0), np.empty(0), Rest(np.empty(0), np.empty(0)))
-        if transformation.pencil.factoriser is None:
+        if not transformation.pencil.has_entries:
             self.budget.products += space.dimension
         system = _Eigensystem(compression.matrix)
         points = system.values

@@ -15,7 +15,8 @@ _UNDER_WAY = 0.1
 # After this many steps for each dimension, one more product each to read the columns is cheap.
 _STEPS_BEFORE_COLUMNS = 4
 _STEPS_PER_ROOT = 10
-_MODELLING_PRODUCTS = 200
+# Modelling a factorisation takes as long as tens of steps, so it waits until this many seem to be left.
+_STEPS_TO_SAVE = 450
 # The solves that an inverse needs are about the first of these, and the second for each pair.
 _SOLVES = (16, 3)
 # The wanted points' spread as a share of the norm. Under the first a closer shift helps a slow run,
@@ -32,9 +33,8 @@ def inversion_cost(shifts: Shifts, count: int, enough: float) -> float:
     """The modelled seconds of finding pairs by an inverse, or a lower bound if that is over ``enough``."""
     if (factoriser := shifts.factoriser) is None:
         return math.inf
-    # Modelling the cost takes as long as tens of products, so it must have a fair chance to pay.
-    assert shifts.pencil.A is not None
-    if (least := 2 * factoriser.least_cost + _MODELLING_PRODUCTS * shifts.pencil.A.cost) > enough:
+    # Modelling the cost takes time too.
+    if (least := 2 * factoriser.least_cost) > enough:
         return least
     return factoriser.cost + (_SOLVES[0] + _SOLVES[1] * count) * factoriser.solve_cost
 
@@ -105,10 +105,13 @@ class Patience:
             self.shifts.read_columns()
         selection = self.transformation.selection
         if selection.interior:
-            price = spent * _OUTLOOK_INTERIOR
+            left = steps * _OUTLOOK_INTERIOR
         else:
-            price = spent * (_OUTLOOK_GRADED if is_graded(pencil, selection) else _OUTLOOK)
-            price = min(price, (most_steps(pencil, self.goal) / max(steps, 1) - 1) * spent / 2)
+            left = steps * (_OUTLOOK_GRADED if is_graded(pencil, selection) else _OUTLOOK)
+            left = min(left, (most_steps(pencil, self.goal) - steps) / 2)
         if progress.fraction > _UNDER_WAY:
-            price = min(price, spent * (1 - progress.fraction) / progress.fraction)
-        return price > inversion_cost(self.shifts, self.goal.count, price)
+            left = min(left, steps * (1 - progress.fraction) / progress.fraction)
+        price = left * spent / max(steps, 1)
+        return left > min(_STEPS_TO_SAVE, pencil.space.dimension / 2) and price > inversion_cost(
+            self.shifts, self.goal.count, price
+        )

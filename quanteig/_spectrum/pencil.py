@@ -70,6 +70,10 @@ class Pencil:
     def noise(self) -> float:
         return max((part.noise for part in (self.A, self.M) if part is not None), default=0.0)
 
+    @property
+    def has_entries(self) -> bool:
+        return self.A is not None and all(part is None or part.discs is not None for part in (self.A, self.M))
+
     @cached_property
     def factoriser(self) -> Factoriser | None:
         """``None`` unless all entries are known."""
@@ -123,7 +127,7 @@ class Pencil:
         if diagonal is None or not diagonal.all():
             return sizes
         own = _DIAGONAL_FACTOR * abs(diagonal) * weights * weights
-        if (own >= sizes).all():
+        if (_DIAGONAL_FACTOR * own >= sizes).all():
             return sizes
         scaling = abs(diagonal) ** -0.5
         definite_like = (self.A.row_sizes(scaling) * scaling).max() < _DIAGONAL_FACTOR

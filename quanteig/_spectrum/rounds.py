@@ -11,18 +11,33 @@ import numpy as np
 
 from quanteig._errors import NoConvergence
 from quanteig._memory import require_memory
-from quanteig._spectrum.certificate import deflatable, nothing_outside
+from quanteig._spectrum.certificate import deflatable, first_outside
 from quanteig._spectrum.convergence import Convergence, Look
 from quanteig._spectrum.goal import ROUNDING, Goal
 from quanteig._spectrum.polynomial import Polynomial
-from quanteig._spectrum.solver import Abandoned, Monitor, Progress, Rest, Solution, leading, polished, wanted
+from quanteig._spectrum.recurrence import step_overhead
+from quanteig._spectrum.solver import (
+    Abandoned,
+    Monitor,
+    Progress,
+    Rest,
+    Solution,
+    Wanted,
+    leading,
+    polished,
+    wanted,
+)
 from quanteig._spectrum.transformation import ShiftInvert, Transformation
 from quanteig._spectrum.workspace import Workspace
-from quanteig._types import Array, Floats
+from quanteig._types import Array, Floats, Interval
 
 # At working precision, points closer than these shares of their size or of the norm may be exchanged.
 # A probe cannot tell much closer ones from a repeat of the last point.
 _TIE, _TIE_OF_NORM = 1e-12, 64 * 4 * ROUNDING
+# A first probe clears this share of the gap to the next point as well.
+_GAP_SHARE = 0.5
+# It saves a few steps, which pays where a product costs this many times the deflation.
+_DEAR_PRODUCT = 2.0
 # A probe that keeps finding what no run confirms is seeing rounding.
 _MOST_IDLE_ROUNDS = 3
 
@@ -56,7 +71,7 @@ class Rounds:
                 before = len(self._points)
                 if self._round():
                     return self._solution()
-                positions = wanted(self.transformation, self.goal, self._points).positions
+                positions = self._wanted.positions
                 idle = 0 if len(positions) and positions.max() >= before else idle + 1
         except NoConvergence as error:
             return self._solution()._replace(error=error)
@@ -69,7 +84,7 @@ class Rounds:
         rest = self._rest or Rest(np.empty(0), np.empty(0))
         if len(self._points) == 0:
             return Solution(self._points, self._vectors, self._resolutions, rest)
-        chosen = wanted(self.transformation, self.goal, self._points).positions
+        chosen = self._wanted.positions
         others = np.delete(self._points, chosen)
         share = np.full(len(others), 1 / self.transformation.pencil.space.dimension)
         rest = Rest(np.append(others, rest.points), np.append(share, rest.weights))
@@ -91,22 +106,60 @@ class Rounds:
             return exhausted and not look.dominant
         if exhausted:
             return True
-        # Half of the margin goes to the probe, and half to deflating vectors that have not converged.
         edge, margin = self._edge_and_margin(look)
-        polynomial, transformation = self._polynomial, self.transformation
-        inner, outer = (
-            (polynomial.value(lo), polynomial.value(hi))
-            for lo, hi in (transformation.edges(edge - margin / 2), transformation.edges(edge - margin))
+        plans = self._probes(look, spare, edge, margin)
+        extra = (
+            look.run.vectors(look.ritz.coordinates[:, spare[: plans[0][1]]])
+            if plans[0][1]
+            else self._vectors[:0]
         )
-        gaps = [abs(a - b) for a, b in zip(inner, outer, strict=True) if math.isfinite(b)]
-        inner = (
-            inner[0] if math.isfinite(outer[0]) else -math.inf,
-            inner[1] if math.isfinite(outer[1]) else math.inf,
-        )
-        count = deflatable(look.ritz.values[spare], look.ritz.residuals[spare], outer, min(gaps, default=-1))
-        extra = [look.run.vectors(look.ritz.coordinates[:, spare[:count]])] if count else []
         del look, convergence  # Free the basis.
-        return nothing_outside(polynomial, inner, self._blocks + extra, self.workspace, self.report)
+        for edges, count in plans:
+            blocks = self._blocks + [extra[:count]] * (count > 0)
+            crossing = first_outside(self._polynomial, edges, blocks, self.workspace, self.report)
+            if crossing is None:
+                return True
+            if not plans[-1][0][0] < crossing < plans[-1][0][1]:
+                break
+        return False
+
+    def _probes(self, look: Look, spare: Array, edge: float, margin: float) -> list[tuple[Interval, int]]:
+        """The edges for each probe to try, and how many ``spare`` Ritz vectors it may deflate.
+
+        A probe that clears more than is needed may deflate vectors that are further from convergence.
+        The first takes part of the gap behind the edge, and so fails if the last point is repeated.
+        """
+        polynomial, transformation = self._polynomial, self.transformation
+        needed = [polynomial.value(end) for end in transformation.edges(edge - margin)]
+        if not any(map(math.isfinite, needed)):
+            return [((-math.inf, math.inf), 0)]
+        unwanted = np.append(np.delete(self._points, self._wanted.positions), look.points[spare[:1]])
+        depths = transformation.selection.depth(unwanted)
+        gap = float(depths.min()) - edge if len(depths) else 0.0
+        dear = polynomial.cost > _DEAR_PRODUCT * step_overhead(transformation.pencil.space, len(spare))
+        plans = []
+        for depth in [edge + _GAP_SHARE * gap] * (dear and gap > margin) + [edge - margin / 2]:
+            cleared = transformation.selection.edges(depth)
+            lo, hi = (
+                polynomial.value(new) if math.isfinite(old) else old
+                for old, new in zip(needed, cleared, strict=True)
+            )
+            allowance = min(
+                abs(new - old) for old, new in zip(needed, (lo, hi), strict=True) if math.isfinite(old)
+            )
+            plans.append(
+                (
+                    (lo, hi),
+                    deflatable(
+                        look.ritz.values[spare], look.ritz.residuals[spare], (needed[0], needed[1]), allowance
+                    ),
+                )
+            )
+        return plans if plans[0][1] > plans[-1][1] else plans[-1:]
+
+    @property
+    def _wanted(self) -> Wanted:
+        return wanted(self.transformation, self.goal, self._points)
 
     def _lock(self, look: Look) -> Array:
         """Lock the leading pairs that have converged, and return the positions of the next few."""
@@ -137,7 +190,7 @@ class Rounds:
     def _edge_and_margin(self, look: Look) -> tuple[float, float]:
         """The depth of the last wanted point, and how far ahead of it a missed point could do no harm."""
         transformation, accuracy = self.transformation, self.goal.accuracy
-        positions, edge = wanted(transformation, self.goal, self._points)
+        positions, edge = self._wanted
         point = self._points[positions[-1]]
         last = np.array([min(transformation.selection.edges(edge), key=lambda end: abs(end - point))])
         slack = accuracy.slack * float(accuracy.radius(transformation.eigenvalues(last))[0])

@@ -33,7 +33,7 @@ class Shifts:
 
     def read_columns(self) -> None:
         """Give a matrix-free pencil its entries, if they are not too many."""
-        if self.pencil.factoriser is None and self.pencil.A is not None and not self._columns_read:
+        if not self.pencil.has_entries and self.pencil.A is not None and not self._columns_read:
             self.pencil, self._columns_read = self.pencil.with_entries(), True
             self.budget.products += self.pencil.space.dimension
 

@@ -1,8 +1,4 @@
-"""Thick-restart Lanczos (Wu and Simon), kept in tridiagonal form and orthogonal to working precision.
-
-Orthogonality is lost no faster than the recurrence grows at the outermost Ritz values. Where that
-is slow, as it is in the runs that take many steps, most steps need no reorthogonalisation.
-"""
+"""Thick-restart Lanczos (Wu and Simon), kept in tridiagonal form and orthogonal to working precision."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,15 +9,11 @@ from scipy.linalg import hessenberg
 
 from quanteig._spectrum.budget import Budget
 from quanteig._spectrum.goal import ROUNDING
+from quanteig._spectrum.orthogonality import USUAL_REORTHOGONALISED, OrthogonalityLoss
 from quanteig._spectrum.polynomial import Polynomial
 from quanteig._spectrum.recurrence import require_finite, step_overhead
 from quanteig._spectrum.tridiagonal import Tridiagonal
-from quanteig._types import Array, Floats, Interval
-
-# About 1/√N of a rounding lies along any one vector. It may grow to so many roundings, in so many steps.
-_MOST_LOSS, _MOST_SKIPPED = 4.0, 16
-# The share of steps that is then reorthogonalised, for the cost models.
-USUAL_REORTHOGONALISED = 0.3
+from quanteig._types import Array, Floats
 
 
 class Ritz(NamedTuple):
@@ -55,7 +47,6 @@ class ThickRestart:
         self.capacity = capacity
         self._space = polynomial.transformation.pencil.space
         self._deflated, self._fresh, self._budget = deflated, fresh, budget
-        self._most_growth = _MOST_LOSS * math.sqrt(self._space.dimension)
         self._basis = self._space.block(capacity + 1)
         self._alpha, self._beta = np.zeros(capacity), np.zeros(capacity)
         # What reorthogonalisation removes at each step measures the rounding of the operator.
@@ -67,38 +58,15 @@ class ThickRestart:
         self.polynomial = polynomial
         self._basis[0], self._dual = start, self._space.dual(start)
         self.size = self.steps = 0
-        self._extremes: Interval | None = None
-        self._growth, self._skipped, self._due = 1.0, 0, 0
         self.exhausted = False
+        # Solves and noisy products round too much, and there each step has to measure by how much.
+        exact = polynomial.transformation.inverse is None and not polynomial.transformation.pencil.noise
+        self._loss = OrthogonalityLoss() if exact else None
 
     @property
     def step_cost(self) -> float:
-        vectors = (self.size + 1) * (1.0 if self._extremes is None else USUAL_REORTHOGONALISED)
+        vectors = (self.size + 1) * (USUAL_REORTHOGONALISED if self._loss else 1.0)
         return self.polynomial.cost + step_overhead(self._space, vectors + sum(map(len, self._deflated)))
-
-    def _may_skip(self, alpha: float, beta: float, previous_beta: float) -> bool:
-        """Whether the new vector is orthogonal enough. If not, it and the next one are reorthogonalised."""
-        if self._extremes is None or self._due or not beta > 0:
-            self._due = 0 if self._due else 1
-            return False
-        reach = max(alpha - self._extremes[0], self._extremes[1] - alpha) / (2 * beta)
-        self._growth *= max(1.0, reach + math.sqrt(max(reach * reach - previous_beta / beta, 0.0)))
-        self._skipped += 1
-        if self._skipped <= _MOST_SKIPPED and self._growth * self._skipped <= self._most_growth:
-            return True
-        self._growth, self._skipped, self._due = 1.0, 0, 1
-        return False
-
-    def _record(self, step: int, square: float) -> None:
-        """Learn from the squared norm of what reorthogonalisation has removed."""
-        if self._extremes is None:
-            self._noise[step] = square
-            return
-        # A product may round most along the outermost vectors, and then fewer steps can be skipped.
-        allowed = _MOST_LOSS * ROUNDING * max(-self._extremes[0], self._extremes[1])
-        self._noise[step] = 0.0
-        if square > allowed**2:
-            self._most_growth *= allowed / math.sqrt(square)
 
     def extend(self, count: int) -> None:
         """Take up to ``count`` more steps, as far as there is room."""
@@ -118,15 +86,18 @@ class ThickRestart:
             alpha = space.dot(dual, image)
             space.axpy(-alpha, basis[j], image)
             blocks = [*self._deflated, basis[: j + 1]]
-            norm = 0.0
-            if self._extremes is not None and not self._due:
+            norm, loss = 0.0, self._loss
+            if loss and not loss.due:
                 norm, dual, _ = space.orthogonalise(image, self._deflated)
-            if self._may_skip(alpha, norm, beta):
-                self._alpha[j], self._noise[j] = alpha, 0.0
+            if loss and loss.may_skip(alpha, norm, beta):
+                self._alpha[j] = alpha
             else:
                 norm, dual, removed = space.orthogonalise(image, blocks)
-                self._alpha[j] = alpha + removed[j].real
-                self._record(j, space.dot(removed, removed))
+                self._alpha[j], square = alpha + removed[j].real, space.dot(removed, removed)
+                if loss:
+                    loss.measured(math.sqrt(square))
+                else:
+                    self._noise[j] = square
             self.size = j + 1
             if 4 * ROUNDING * (abs(alpha) + beta) < norm < math.inf:
                 np.multiply(image, 1 / norm, out=basis[j + 1])
@@ -145,17 +116,9 @@ class ThickRestart:
 
     def ritz(self) -> Ritz:
         values, coordinates = Tridiagonal(self._alpha[: self.size], self._beta[: self.size]).eigenpairs()
-        residuals, transformation = (
-            self._beta[self.size - 1] * abs(coordinates[-1]),
-            self.polynomial.transformation,
-        )
-        # Solves and noisy products round too much, and there each step has to measure by how much.
-        if transformation.inverse is None and not transformation.pencil.noise:
-            lo, hi = self._extremes or (math.inf, -math.inf)
-            self._extremes = (
-                min(lo, float(values[0] - residuals[0])),
-                max(hi, float(values[-1] + residuals[-1])),
-            )
+        residuals = self._beta[self.size - 1] * abs(coordinates[-1])
+        if self._loss:
+            self._loss.extremes = float(values[0] - residuals[0]), float(values[-1] + residuals[-1])
         return Ritz(values, coordinates, residuals)
 
     def noise(self, coordinates: Floats) -> Floats:

@@ -20,7 +20,7 @@ _SAFE_SIZES = (1e-20, 1e20)
 # One more solve damps a residual only if that is a small share of the point.
 _MOST_RELATIVE_RESIDUAL = 0.01
 # A residual that is rounding on the pencil may be at most this share of the point.
-_WORKING_RESIDUAL = 1e-13
+_WORKING_RESIDUAL = 1e-12
 # An eigenvalue within this many roundings of zero or of the shift has no digits to converge to.
 _NUMERICALLY_ZERO = 1e3
 
@@ -131,7 +131,8 @@ class Unshifted(Transformation):
         return errors * self.unit
 
     def residuals(self, points: Floats, residuals: Floats, norm: float) -> Floats:
-        return np.maximum(residuals / self.unit, max(4 * ROUNDING, self.pencil.noise / 4) * norm)
+        rounding = np.maximum(ROUNDING * (4 * norm + 8 * abs(points)), self.pencil.noise / 4 * norm)
+        return np.asarray(np.maximum(residuals / self.unit, rounding))
 
     def margin(self, point: float, distance: float) -> float:
         return distance / self.unit
@@ -182,8 +183,8 @@ class ShiftInvert(Transformation):
         nearness = np.minimum(self.unit / sizes, abs(self.eigenvalues(points)))
         residuals = np.fmax(residuals, self._grain * (nearness < _NUMERICALLY_ZERO * self._grain))
         relative = np.fmin(residuals / self.unit * sizes, _MOST_RELATIVE_RESIDUAL)
-        relative = np.maximum(relative, np.minimum(self._grain / self.unit * sizes, _WORKING_RESIDUAL))
-        return np.asarray(np.maximum(sizes * np.maximum(relative, 4 * ROUNDING), ROUNDING / 16 * norm))
+        relative = np.maximum(relative, np.minimum(8 * self._grain / self.unit * sizes, _WORKING_RESIDUAL))
+        return np.asarray(np.maximum(sizes * np.maximum(relative, 12 * ROUNDING), ROUNDING / 16 * norm))
 
     def margin(self, point: float, distance: float) -> float:
         if distance >= 0:

@@ -95,7 +95,7 @@ class Workspace:
         if plain and pencil.A in self._set_aside:
             return self._set_aside.pop(pencil.A)
         # Without rows, a probe may vouch for both ends of the spectrum as well as for the eigenvalue.
-        claims = 3 if pencil.factoriser is None else 1
+        claims = 1 if pencil.has_entries else 3
         if (start := self.start(pencil.space, deflated, not deflated, claims)) is None:
             return None
         room = _KEPT_BYTES // pencil.space.vector_bytes

@@ -216,7 +216,7 @@ def test_the_order_of_values_alone(options, expected):
 def test_maxiter_leaves_the_finished_pairs():
     A = aslinearoperator(sp.diags_array(np.r_[np.linspace(0, 1, 1998), 5, 9]))
     with pytest.raises(ArpackNoConvergence, match="2 of 3") as caught:
-        eigsh(A, 3, maxiter=1.0, rng=0)
+        eigsh(A, 3, maxiter=1.0, ncv=5, rng=0)
     assert isinstance(caught.value, ArpackError)
     np.testing.assert_allclose(caught.value.eigenvalues, [5, 9])
     np.testing.assert_allclose(abs(caught.value.eigenvectors[-2:]), np.eye(2), atol=1e-10)

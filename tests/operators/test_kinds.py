@@ -8,7 +8,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 from spectra import with_spectrum
 
+from quanteig import eigsh
 from quanteig._operators.read import read_operator
+from quanteig._operators.single import read_single
 from quanteig._operators.space import Space
 
 KINDS = [sp.csr_array, sp.csc_matrix, np.ascontiguousarray, np.asfortranarray, aslinearoperator]
@@ -52,3 +54,13 @@ def test_the_space_works_in_pieces(dtype, rows, n):
     )
     combined = coefficients @ block
     np.testing.assert_allclose(space.combine(coefficients, block, block[: rows // 2]), combined, atol=1e-13)
+
+
+def test_single_precision_is_kept_only_for_an_evenly_scaled_array():
+    A = with_spectrum(np.r_[np.linspace(0, 1, 1097), 2, 3, 4]).astype(np.float32)
+    assert read_single(A).entries.base is A
+    np.testing.assert_allclose(eigsh(A, 3, rng=0)[0], [2, 3, 4], rtol=3e-7)
+    A[0, 0] = 1e12
+    assert read_single(A) is None
+    expected = np.linalg.eigvalsh(A[1:, 1:].astype(float))[-2:]
+    np.testing.assert_allclose(eigsh(A, 3, rng=0)[0], [*expected, 1e12], rtol=3e-7)

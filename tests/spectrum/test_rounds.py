@@ -10,7 +10,7 @@ from spectra import tridiagonal, unshifted
 from quanteig import eigsh, gallery
 from quanteig._factorisations import Factoriser
 from quanteig._spectrum.budget import Budget
-from quanteig._spectrum.certificate import deflatable, nothing_outside
+from quanteig._spectrum.certificate import deflatable, first_outside
 from quanteig._spectrum.polynomial import Chebyshev, Polynomial
 from quanteig._spectrum.thick_restart import ThickRestart
 from quanteig._spectrum.workspace import Workspace
@@ -61,7 +61,7 @@ def test_a_probe_misses_an_eigenvalue_no_more_often_than_allowed():
 
     def certifies(edge, seed):
         workspace = Workspace(np.random.default_rng(seed), failure)
-        return nothing_outside(plain, (edge, np.inf), [], workspace, print)
+        return first_outside(plain, (edge, np.inf), [], workspace, print) is None
 
     assert 0 < sum(certifies(0.0, seed) for seed in range(1000)) < 1000 * failure
     assert all(certifies(-0.02, seed) for seed in range(50))
