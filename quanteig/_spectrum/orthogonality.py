@@ -21,9 +21,11 @@ USUAL_REORTHOGONALISED = 0.25
 class OrthogonalityLoss:
     """``extremes`` hold the Ritz values, and ``due`` says that the next step must be reorthogonalised."""
 
-    def __init__(self) -> None:
+    def __init__(self, dimension: int) -> None:
+        # About 1/√N of a rounding lies along any one vector.
+        self._most = _MOST_LOSS / 4 * math.sqrt(dimension)
         self.extremes, self.due = (math.inf, -math.inf), False
-        self._growth, self._skipped, self._allowed = 1.0, 0, _FIRST_GROWTH
+        self._growth, self._skipped, self._allowed = 1.0, 0, min(_FIRST_GROWTH, self._most)
         self._reached = 0.0
 
     def may_skip(self, alpha: float, beta: float, previous_beta: float) -> bool:
@@ -50,5 +52,5 @@ class OrthogonalityLoss:
         """Learn from what a reorthogonalisation has removed how much of the products' rounding grows."""
         if self._reached:
             room = _MOST_LOSS * ROUNDING * max(-self.extremes[0], self.extremes[1]) / (removed + 1e-300)
-            self._allowed = min(self._allowed * _RAISE, self._reached * room / 2)
+            self._allowed = min(self._most, self._allowed * _RAISE, self._reached * room / 2)
         self._reached = 0.0

@@ -61,7 +61,7 @@ class ThickRestart:
         self.exhausted = False
         # Solves and noisy products round too much, and there each step has to measure by how much.
         exact = polynomial.transformation.inverse is None and not polynomial.transformation.pencil.noise
-        self._loss = OrthogonalityLoss() if exact else None
+        self._loss = OrthogonalityLoss(self._space.dimension) if exact else None
 
     @property
     def step_cost(self) -> float:
