@@ -120,29 +120,24 @@ def graded(rng, n):
     return Pencil(sp.csr_array(sp.diags_array(d) @ H @ sp.diags_array(d)), None, values, 0.0, True)
 
 
-def null_space(rng, n):
-    """The curl-curl operator of edge elements, about half of whose eigenvalues are zero."""
-    side = max(3, round((n / 2) ** 0.5))
+def curl_curl(side, weights=1.0):
+    """The operator of edge elements on a square, about half of whose eigenvalues are zero."""
     D = sp.eye_array(side, side - 1) - sp.eye_array(side, side - 1, k=-1)
     curl = sp.hstack([sp.kron(sp.eye_array(side), D), -sp.kron(D, sp.eye_array(side))]) * (side / np.pi)
-    weights = sp.diags_array(1 + rng.choice([0, 1]) * rng.random(curl.shape[0]))
-    A = sp.csr_array(curl.T @ weights @ curl)
+    return sp.csr_array(curl.T @ sp.diags_array(weights * np.ones(side**2)) @ curl)
+
+
+def null_space(rng, n):
+    side = max(3, round((n / 2) ** 0.5))
+    A = curl_curl(side, 1 + rng.choice([0, 1]) * rng.random(side**2))
     M = [None, sp.csr_array(_consistent(A.shape[0]))][rng.integers(2)]
     values = _eigenvalues(A, M)
     values[values < 1e-10 * values[-1]] = 0
     return Pencil(A, M, values, 1e-13 * values[-1])
 
 
-def rigid_body(rng, n):
-    """Several free bodies, or a free beam of cubic elements."""
-    if rng.random() < 0.5:
-        count = rng.integers(1, 7)
-        K, M = _mesh(rng, max(8, n // count), free=True)
-        A, M = (X if X is None else sp.block_diag([X] * count, "csr") for X in (K, M))
-        values = _eigenvalues(A, M)
-        values[:count] = 0
-        return Pencil(A, M, values, 1e-13 * values[-1])
-    elements = max(4, n // 2)
+def beam(elements):
+    """Stiffness and mass of a free Euler-Bernoulli beam of unit length, in cubic elements."""
     h = 1 / elements
     units = np.outer([1, h, 1, h], [1, h, 1, h])
     stiffness = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]) * units / h**3
@@ -156,9 +151,22 @@ def rigid_body(rng, n):
     for first in range(0, 2 * elements, 2):
         A[first : first + 4, first : first + 4] += stiffness
         M[first : first + 4, first : first + 4] += mass
+    return sp.csr_array(A), sp.csr_array(M)
+
+
+def rigid_body(rng, n):
+    """Several free bodies, or a free beam of cubic elements."""
+    if rng.random() < 0.5:
+        count = rng.integers(1, 7)
+        K, M = _mesh(rng, max(8, n // count), free=True)
+        A, M = (X if X is None else sp.block_diag([X] * count, "csr") for X in (K, M))
+        values = _eigenvalues(A, M)
+        values[:count] = 0
+        return Pencil(A, M, values, 1e-13 * values[-1])
+    A, M = beam(max(4, n // 2))
     values = _eigenvalues(A, M)
     values[:2] = 0
-    return Pencil(sp.csr_array(A), sp.csr_array(M), values, 3e-15 * values[-1])
+    return Pencil(A, M, values, 3e-15 * values[-1])
 
 
 def singular_mass(rng, n):
