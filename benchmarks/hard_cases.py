@@ -57,7 +57,7 @@ def case(seed, sizes=(12, 40, 150, 300, 600)):
         modes = ["normal", "normal", "cayley"] + ["buckling"] * bool(pencil.definite)
         options["mode"] = str(rng.choice(modes)) if options["sigma"] else "normal"
     if rng.random() < 0.2:
-        options["tol"] = 1e-8
+        options["tol"] = float(rng.choice([1e-10, 1e-7]))
     if rng.random() < 0.3:
         # Ones are often an eigenvector, or orthogonal to the answer. A unit vector is blind to most of it.
         options["v0"] = np.ones(n) if rng.random() < 0.5 else np.eye(1, n, rng.integers(n))[0]

@@ -11,6 +11,7 @@ from quanteig._methods.qpe.method import QPE
 from quanteig._methods.qsp.method import QSP
 from quanteig._problem import DENSE_LIMIT
 
+_DENSE_FOR_PAIRS, _DENSE_PER_PAIR = 90, 10
 _METHODS: dict[str, Method] = {"qpe": QPE(), "qsp": QSP()}
 _BACKENDS: dict[str, Backend | None] = {"auto": None, "dense": Dense(), "krylov": Krylov(), "aer": Aer()}
 
@@ -47,4 +48,4 @@ def backend_for_size(dimension: int) -> Backend:
 
 def backend_for_pairs(dimension: int, count: int) -> Backend:
     """The faster emulator for eigenvectors alone, where the dense one's mixed state is of no use."""
-    return Dense() if dimension <= 90 + 10 * count else Krylov()
+    return Dense() if dimension <= _DENSE_FOR_PAIRS + _DENSE_PER_PAIR * count else Krylov()

@@ -164,7 +164,10 @@ def eigsh(
 
     failure = _PROBE_SHARE * request.failure_probability
     workspace = Workspace(generator(rng), failure, progress=bool(progress), keep_vectors=True)
-    chosen, limited = chosen or backend_for_pairs(n, k), chosen is not None or not _never_stops_short(n, k)
+    chosen, limited = (
+        chosen or backend_for_pairs(n, k),
+        chosen is not None or not _never_stops_short(n, k),
+    )
     chosen._configure(workspace)
     pencil = pencil_of(call, n, workspace)
     if limited:

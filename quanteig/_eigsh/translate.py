@@ -5,6 +5,7 @@ With θ = 1/(λ − σ), SciPy's ``which`` refers to θ in normal mode, to 1 + 2
 """
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +27,8 @@ from quanteig._spectrum.workspace import Workspace
 _COLUMN_LIMIT = 60
 # The caller's inverse may be inexact, but an asymmetry beyond this is a mistake.
 _MOST_INVERSE_ASYMMETRY = 0.03
+# Nor is it A's inverse if it leaves this share of the right-hand side, beyond single-precision rounding.
+_MOST_INVERSE_RESIDUAL, _SINGLE_BACKWARD_ERROR = 0.1, 1e-5
 # A looser tol saves next to nothing, and its values are of no use.
 _LOOSEST_TOL = 1e-2
 
@@ -69,10 +72,30 @@ def _inverse(given: Any, name: str, rng: np.random.Generator) -> MatrixFree:
     return operator
 
 
+def _behind_the_inverse(call: Call, parts: dict[str, Operator], rng: np.random.Generator) -> Operator | None:
+    """A, if OPinv is its shifted inverse. SciPy takes no product with A then, so callers may pass a dummy."""
+    inverse, sigma = parts["OPinv"], call.sigma or 0.0
+    try:
+        A = read_operator(call.A, rng, "A", _COLUMN_LIMIT).operator
+    except Exception:
+        return None
+    dtype = np.result_type(A.dtype, *(part.dtype for part in parts.values()))
+    space, M = Space(A.dimension, dtype), parts.get("M")
+    right = space.gaussian(rng)
+    x = inverse.in_type(dtype).apply(right)
+    image = A.in_type(dtype).apply(x) - sigma * (x if M is None else M.in_type(dtype).apply(x))
+    residual, length, scale = space.lengths(np.array([image - right, right, x * A.row_sizes()]))
+    if residual <= _MOST_INVERSE_RESIDUAL * length + _SINGLE_BACKWARD_ERROR * scale:
+        return A
+    if not is_matrix_free(call.A):
+        message = "OPinv is not the inverse of A - sigma M. The values returned are those that OPinv implies."
+        warnings.warn(f"{message} Check OPinv and sigma, or leave OPinv out.", RuntimeWarning, 4)
+    return None
+
+
 def pencil_of(call: Call, n: int, workspace: Workspace) -> Pencil:
     rng = workspace.rng
     parts: dict[str, Operator] = {}
-    # With OPinv, SciPy needs no product with A, and callers pass a dummy.
     if call.OPinv is None or call.buckling:
         # The largest eigenvalues lose nothing to single-precision products, which take half the time.
         largest = call.which in ("LM", "LA") and call.sigma is None and call.M is None
@@ -89,6 +112,11 @@ def pencil_of(call: Call, n: int, workspace: Workspace) -> Pencil:
         if call.buckling:
             factor = -(call.sigma or 0.0)
             parts["OPinv"] = replace(inverse, product=lambda x: factor * inverse.apply(x))
+        elif (A := _behind_the_inverse(call, parts, rng)) is not None:
+            parts["A"] = A
+        if call.which == "SM" and "A" in parts:
+            # These are the eigenvalues that the inverse resolves worst.
+            del parts["OPinv"]
     dtype = np.result_type(*(part.dtype for part in parts.values()))
     parts = {name: part.in_type(dtype) for name, part in parts.items()}
     left, right = ("M", "A") if call.buckling else ("A", "M")

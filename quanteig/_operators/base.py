@@ -132,6 +132,8 @@ class Operator:
 
     def apply_rows(self, block: Array) -> Array:
         """`apply` for each row."""
+        if len(block) == 1:
+            return self.apply(block[0])[None]
         images = np.empty_like(block)
         for image, vector in zip(images, block, strict=True):
             image[:] = self.apply(vector)

@@ -71,7 +71,7 @@ class CSR(Operator):
 
     def apply_rows(self, block: Array) -> Array:
         if len(block) == 1:
-            return self.apply(block[0])[None]
+            return super().apply_rows(block)
         return np.ascontiguousarray((self.entries @ block.T).T)
 
     def row_sizes(self, weights: Floats | None = None) -> Floats:

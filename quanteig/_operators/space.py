@@ -94,10 +94,14 @@ class Space:
         if len(left) <= _PIECE:
             product: float = ddot(left, right)
             return product
-        return sum(ddot(left[i : i + _PIECE], right[i : i + _PIECE]) for i in range(0, len(left), _PIECE))
+        return sum(
+            [ddot(left, right, min(_PIECE, len(left) - i), i, 1, i) for i in range(0, len(left), _PIECE)]
+        )
 
     def dots(self, left: Array, right: Array) -> Floats:
-        """`dot` for each row of two blocks. Summing in pairs keeps the last digits at large N."""
+        """`dot` for each row of two blocks. Summing in pieces or pairs keeps the last digits at large N."""
+        if self.vector_bytes > _SERIAL_BYTES // 8:
+            return np.array([self.dot(x, y) for x, y in zip(left, right, strict=True)])
         return np.asarray((left.view(float) * right.view(float)).sum(axis=1))
 
     def lengths(self, block: Array) -> Floats:
@@ -120,7 +124,7 @@ class Space:
             daxpy(vector, into, len(into), factor)
             return
         for i in range(0, len(into), _PIECE):
-            daxpy(vector[i : i + _PIECE], into[i : i + _PIECE], a=factor)
+            daxpy(vector, into, min(_PIECE, len(into) - i), factor, i, 1, i)
 
     def overlaps(self, block: Array, dual: Array) -> Array:
         """The inner product of each row with the vector that has this dual."""

@@ -5,14 +5,16 @@ cannot hide it. Rows are first scaled to give M a unit diagonal.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from quanteig._operators.space import MetricSpace, Space
 from quanteig._spectrum.budget import Budget
 from quanteig._spectrum.goal import ROUNDING, Accuracy
 from quanteig._spectrum.pencil import Pencil
-from quanteig._spectrum.solver import Solution
+from quanteig._spectrum.solver import DOMINANT, Solution
 from quanteig._spectrum.transformation import Transformation
 from quanteig._types import Array, Floats
 
@@ -25,6 +27,7 @@ _RELATIVE_RESOLUTION, _ROW_RESOLUTION = 1e-8, 1e-13
 _LAST_RESORT = 100.0
 # An inverse whose own rounding is beyond this share of a point tells nothing about it.
 _MOST_NOISE = 0.03
+_MOST_OVERLAP = 1e-6
 # Blocks of this many entries bound the check's memory.
 _BLOCK_ENTRIES = 2**20
 
@@ -96,8 +99,10 @@ def _measure(transformation: Transformation, vectors: Array, by_rows: bool) -> _
     return _Measured(quotients, space.lengths(images) / masses, scales, stiffnesses, lengths)
 
 
-def _through_the_inverse(transformation: Transformation, solution: Solution, accuracy: Accuracy) -> Floats:
-    """Errors on the transformed operator, for an inverse that is not ours or not exact."""
+def _through_the_inverse(
+    transformation: Transformation, solution: Solution, accuracy: Accuracy
+) -> tuple[Floats, Floats]:
+    """Strict and lenient errors on the transformed operator, for an inverse that is not ours or not exact."""
     assert solution.vectors is not None
     space, points = transformation.pencil.space, solution.points
     images = transformation.apply_rows(solution.vectors) - points[:, None] * solution.vectors
@@ -107,21 +112,59 @@ def _through_the_inverse(transformation: Transformation, solution: Solution, acc
     asked = transformation.residuals(points, accuracy.radius(transformation.eigenvalues(points)), size)
     noise = np.minimum(1e3 * solution.resolutions, _MOST_NOISE * size)
     errors = residuals / (np.maximum(np.maximum(asked, noise), _RELATIVE_RESOLUTION * abs(points)) + 1e-300)
-    return np.asarray(np.maximum(errors, solution.resolutions / (_MOST_NOISE * size + 1e-300)))
+    errors = np.maximum(errors, solution.resolutions / (_MOST_NOISE * size + 1e-300))
+    # The inverse's own error is the caller's choice, but rounding from a dominant point is not.
+    swamped = (abs(points) * DOMINANT < solution.norm) * ROUNDING * solution.norm / (abs(points) + 1e-300)
+    return np.maximum(errors, swamped / _ROW_RESOLUTION / 10), np.maximum(
+        errors, swamped / (_LAST_RESORT * _RELATIVE_RESOLUTION)
+    )
+
+
+def _overlap_errors(space: Space, vectors: Array, deflated: Sequence[Array]) -> Floats:
+    """How far each vector is from orthonormal, seen in one combination of them all."""
+    coefficients = 1.5 + np.cos(np.arange(len(vectors)) ** 2.0) / 2
+    total = space.combine(coefficients[None], vectors)[0]
+    dual = space.dual(total)
+    errors = abs(space.overlaps(vectors, dual) - coefficients)
+    errors += max((abs(space.overlaps(block, dual)).max() for block in deflated), default=0.0)
+    scaled = (
+        total / (space.scaling + (space.scaling == 0)) * (space.scaling > 0)
+        if isinstance(space, MetricSpace)
+        else total
+    )
+    return np.asarray(errors / max(_MOST_OVERLAP, 100 * ROUNDING * space.dot(scaled, scaled)))
 
 
 def checked(
+    transformation: Transformation,
+    solution: Solution,
+    deflated: Sequence[Array],
+    accuracy: Accuracy,
+    budget: Budget,
+) -> Verdict:
+    if (vectors := solution.vectors) is None or len(vectors) == 0:
+        # These are Ritz values of A itself, and a vector would cost a second pass.
+        zeros = np.zeros(len(solution.points))
+        return Verdict(transformation.eigenvalues(solution.points), zeros, zeros, zeros, zeros)
+    budget.products += len(vectors)
+    verdict = _on_the_pencil(transformation, solution, accuracy, budget)
+    if len(vectors) == 1 and not deflated:
+        return verdict
+    overlaps = _overlap_errors(transformation.pencil.space, vectors, deflated)
+    return verdict._replace(
+        errors=np.maximum(verdict.errors, overlaps),
+        lenient_errors=np.maximum(verdict.lenient_errors, overlaps),
+    )
+
+
+def _on_the_pencil(
     transformation: Transformation, solution: Solution, accuracy: Accuracy, budget: Budget
 ) -> Verdict:
     pencil, vectors = transformation.pencil, solution.vectors
+    assert vectors is not None
     claimed, zeros = transformation.eigenvalues(solution.points), np.zeros(len(solution.points))
-    if vectors is None or len(vectors) == 0:
-        # These are Ritz values of A itself, and a vector would cost a second pass.
-        return Verdict(claimed, zeros, zeros, zeros, zeros)
-    budget.products += len(vectors)
     if pencil.A is None:
-        errors = _through_the_inverse(transformation, solution, accuracy)
-        return Verdict(claimed, zeros, errors, errors, zeros)
+        return Verdict(claimed, zeros, *_through_the_inverse(transformation, solution, accuracy), zeros)
 
     step = max(1, _BLOCK_ENTRIES // pencil.space.dimension)
     pieces = [
@@ -142,12 +185,12 @@ def checked(
             * (64 + 8 * math.sqrt(budget.steps + len(solution.rest.points)))
         )
         allowed = np.maximum((accuracy.leak or 1.0) * (radii - drifts), floor)
-        errors = np.maximum(residuals / allowed, drifts / np.maximum(radii, floor))
+        errors = np.maximum(residuals / allowed, np.maximum(drifts, resolutions) / np.maximum(radii, floor))
         return Verdict(claimed, residuals, errors, errors, scales)
 
     # Products that are noisier than rounding limit everything.
     asked = np.maximum(radii, 100 * pencil.noise * pencil.size * lengths) if pencil.noise else radii
-    indirect = None if transformation.exact else _through_the_inverse(transformation, solution, accuracy)
+    indirect = None if transformation.exact else _through_the_inverse(transformation, solution, accuracy)[1]
 
     def errors_for(floor: Any, factor: float) -> Any:
         backward, own = factor * _BACKWARD_ERROR * np.maximum(scales, floor), np.maximum(stiffnesses, floor)

@@ -22,6 +22,8 @@ from quanteig._types import Array, Floats
 
 # An inverse shows a dominant point within this many steps.
 _FIRST_SOLVES = 5
+# It resolves separate points to far better than the pencil's rounding within this many, and two for each.
+_QUICK_SOLVES = 20
 # This many steps tell enough of the spectrum to choose a polynomial.
 _PILOT_STEPS = 32
 # A run that is further on than this finishes sooner than a new one on a polynomial.
@@ -67,7 +69,10 @@ class Look(NamedTuple):
 
 @dataclass
 class Convergence:
-    """One round's run, on the complement of ``deflated``. ``locked`` are the points found so far."""
+    """One round's run, on the complement of ``deflated``. ``locked`` are the points found so far.
+
+    ``rest`` and ``hint_rule`` become Gauss rules: an early one, and the last for a promised hint.
+    """
 
     polynomial: Polynomial
     deflated: Sequence[Array]
@@ -77,6 +82,7 @@ class Convergence:
     monitor: Monitor
     rest: Rest | None = None
     error: NoConvergence | None = None
+    hint_rule: Rest | None = None
 
     def __post_init__(self) -> None:
         self._transformation = self.polynomial.transformation
@@ -131,6 +137,9 @@ class Convergence:
             allowed = np.nan_to_num(
                 share * accuracy.radius(transformation.eigenvalues(points[leading])), posinf=0
             )
+        if accuracy.by_rows and (not self._inverted or run.steps > _QUICK_SOLVES + 2 * needed):
+            # What has not converged quickly is a cluster that only rounding splits.
+            allowed = np.maximum(allowed, transformation.grain * (8 if self._inverted else 1 / 8))
         tolerances = run.polynomial.residuals(values, allowed, ritz.norm)
         damped = run.polynomial.damps(values)
         unfinished = damped | (residuals > tolerances)
@@ -179,7 +188,7 @@ class Convergence:
 
     def converge(self) -> Look | None:
         """The run's last look, or ``None`` if the space is used up. At maxiter it sets ``error``."""
-        hinted = self.goal.count == 1 and not self.deflated
+        hinted = self.goal.count == 1 and not len(self.locked) and self.workspace.follows_hint(self.deflated)
         if (start := self._fresh(self.deflated, hinted)) is None:
             return None
         run, last, first_excess = self._run(self.polynomial, start), None, 0.0
@@ -200,6 +209,8 @@ class Convergence:
             look = self._look(run)
             if self.rest is None:
                 self.rest = Rest(look.points, look.ritz.coordinates[0] ** 2)
+            if hinted and self.workspace.overlap is not None and not run.restarted:
+                self.hint_rule = Rest(look.points, look.ritz.coordinates[0] ** 2)
             if look.dominant or look.converged >= look.needed or run.exhausted:
                 return look
             first_excess = first_excess or look.excess
@@ -228,4 +239,5 @@ class Convergence:
         start = look.run.vectors(leading @ np.copysign(1.0, leading[:1].T))[0]
         start /= self._space.norm(start)
         look.run.begin(polynomial, start)
+        look.run.restarted = True
         return look.run

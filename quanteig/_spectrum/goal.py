@@ -8,6 +8,7 @@ import numpy as np
 from quanteig._types import Floats, Interval
 
 ROUNDING = float(np.finfo(float).eps)
+_TIGHTER = 1e3
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ class Accuracy:
         return np.maximum(self.absolute * distances * distances, relative)
 
     def tightened(self) -> "Accuracy":
-        return replace(self, absolute=self.absolute / 1e3, relative=self.relative / 1e3)
+        """For a second try, and for vectors whose errors would pass to others once they are deflated."""
+        return replace(self, absolute=0.0 if self.by_rows else self.absolute / _TIGHTER, relative=0.0)
 
 
 @dataclass(frozen=True)
@@ -108,3 +110,6 @@ class Goal:
     extra: int = 0
     reach: float = 0.0
     lean: bool = False
+
+    def tightened(self) -> "Goal":
+        return replace(self, accuracy=self.accuracy.tightened())

@@ -1,5 +1,6 @@
 """Where to shift next, after a run was too slow or its result failed the exit check."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -59,21 +60,28 @@ def _guessed(
 def _cleared(
     solver: Solver, transformation: Transformation, deflated: Sequence[Array], setback: Setback, sign: int
 ) -> float:
-    """A shift that the solver certifies to lie before the next eigenvalue, coming from the side −``sign``."""
+    """A shift that the solver certifies to lie before the next eigenvalue, coming from the side −``sign``.
+
+    It is NaN if the present one is close enough.
+    """
     selection, points = transformation.selection, setback.progress.points
     first, depth = float(selection.depth(points[:1])[0]), solver.clearance(transformation, deflated)
     depth -= max(first - depth, 0.0)
     shift = float(transformation.eigenvalues(selection.depth(np.array(depth))))
+    roundings = _STEP_AWAY * _ON_AN_EIGENVALUE * ROUNDING * transformation.pencil.typical_row
+    stand_off = max(_STAND_OFF * abs(shift), roundings)
     if not isinstance(transformation, ShiftInvert):
-        return shift - sign * _STAND_OFF * abs(shift)
-    old = transformation.shift
+        return shift - sign * stand_off
+    old, nearest_is_wanted = transformation.shift, -first * _STEP_AWAY > setback.norm
     if on_an_eigenvalue(transformation, setback) and 0 <= sign * (shift - old) < _step(
         transformation, setback
     ):
-        # That eigenvalue may count as on either side. It is kept if it seems to be a wanted one.
-        wanted = -first * _STEP_AWAY > setback.norm
-        return old + sign * (-1 if wanted else 1) * _step(transformation, setback)
-    return shift - sign * min(_STAND_OFF * abs(shift), abs(shift - old) / 2)
+        # Only the caller's sigma gets here. Its eigenvalue is kept if it seems to be a wanted one.
+        return old + sign * (-1 if nearest_is_wanted else 1) * _step(transformation, setback)
+    if not nearest_is_wanted:
+        return shift - sign * min(stand_off, abs(shift - old) / 2)
+    # A shift that crept ever closer would come to pass the eigenvalue by rounding.
+    return shift - sign * stand_off if abs(shift - old) > 2 * stand_off else math.nan
 
 
 def moved(

@@ -12,6 +12,8 @@ from quanteig._spectrum.goal import ROUNDING
 _MOST_LOSS, _MOST_SKIPPED = 16.0, 24
 # Where overlaps grow by more than this in a step, too few steps could be skipped to be worth the error.
 _FAST = 3.0
+# A step whose β is under this share of the norm bound consists too much of rounding.
+_LEAST_BETA = 1e-3
 # The growth that is allowed at first, and the most by which a measurement may raise it.
 _FIRST_GROWTH, _RAISE = 30.0, 6.0
 # The share of steps that is then reorthogonalised, for the cost models.
@@ -21,7 +23,9 @@ USUAL_REORTHOGONALISED = 0.25
 class OrthogonalityLoss:
     """``extremes`` hold the Ritz values, and ``due`` says that the next step must be reorthogonalised."""
 
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, dimension: int, size: float) -> None:
+        """``size`` is the order of the operator's norm, which sets its rounding even once it is deflated."""
+        self._least_beta = _LEAST_BETA * size
         # About 1/√N of a rounding lies along any one vector.
         self._most = _MOST_LOSS / 4 * math.sqrt(dimension)
         self.extremes, self.due = (math.inf, -math.inf), False
@@ -30,7 +34,7 @@ class OrthogonalityLoss:
 
     def may_skip(self, alpha: float, beta: float, previous_beta: float) -> bool:
         """Whether the new vector is orthogonal enough. If not, it and the next one are reorthogonalised."""
-        if self.due or not beta > 0:
+        if self.due or not beta > self._least_beta:
             self.due = not self.due
             return False
         # The new row's Gershgorin disc holds any Ritz value that has moved outwards.

@@ -16,6 +16,8 @@ from quanteig._types import Array, Floats
 
 # The tridiagonal's residuals are true down to about this many roundings of the norm.
 _TRUSTED = 1e4
+# A residual that has not halved while the run grew this many times longer is left to the exit check.
+_PATIENCE = 4
 # Ghost copies that cancel each other leave a vector shorter than this, and so magnify its rounding.
 _CANCELLED = 0.5
 
@@ -39,7 +41,7 @@ def _coefficients(probe: Probe, window: Window, safety: float, rounding: float) 
         inside = abs(quotient - window.centre) < window.radius
         return max(safety * window.residual(quotient), rounding * probe.T.norm) * inside
 
-    previous = math.inf
+    previous, best, best_length = math.inf, math.inf, len(probe.T)
     if len(probe.T) == 0:
         probe.extend(8)
     while True:
@@ -50,7 +52,10 @@ def _coefficients(probe: Probe, window: Window, safety: float, rounding: float) 
             if residual <= allowed(centre):
                 break
         stalled = previous / 2 < residual < 64 * rounding * probe.T.norm and allowed(centre) > 0
-        if residual <= allowed(centre) or stalled or probe.exhausted:
+        if residual < best / 2:
+            best, best_length = residual, len(probe.T)
+        stuck = len(probe.T) > _PATIENCE * max(best_length, 50)
+        if residual <= allowed(centre) or stalled or stuck or probe.exhausted:
             break
         if not math.isfinite(residual):
             raise NoConvergence("The state's residual is not finite. Rescale A.")

@@ -34,12 +34,15 @@ from quanteig._types import Array, Floats, Interval
 # At working precision, points closer than these shares of their size or of the norm may be exchanged.
 # A probe cannot tell much closer ones from a repeat of the last point.
 _TIE, _TIE_OF_NORM = 1e-12, 64 * 4 * ROUNDING
+# The same in roundings of the lightest row.
+_TIE_OF_ROW = 32
 # A first probe clears this share of the gap to the next point as well.
 _GAP_SHARE = 0.5
 # It saves a few steps, which pays where a product costs this many times the deflation.
 _DEAR_PRODUCT = 2.0
-# A probe that keeps finding what no run confirms is seeing rounding.
-_MOST_IDLE_ROUNDS = 3
+# A probe that finds what no run confirms is seeing rounding. That is then taken to be this many times
+# larger, so many times, and the exit check judges whether it is still small enough.
+_IDLE_BLUR, _MOST_IDLE_ROUNDS = 8, 6
 
 
 @dataclass
@@ -59,6 +62,8 @@ class Rounds:
         self._vectors = self.transformation.pencil.space.block(0)
         self._polynomial = Polynomial(self.transformation)
         self._rest: Rest | None = None
+        self._hint_rule: Rest | None = None
+        self._margin = 0.0
 
     @property
     def _blocks(self) -> list[Array]:
@@ -73,6 +78,9 @@ class Rounds:
                     return self._solution()
                 positions = self._wanted.positions
                 idle = 0 if len(positions) and positions.max() >= before else idle + 1
+                if idle and math.isfinite(self._margin):
+                    last = positions[-1]
+                    self._resolutions[last] = max(self._resolutions[last], _IDLE_BLUR / 4 * self._margin)
         except NoConvergence as error:
             return self._solution()._replace(error=error)
         found = self._solution()
@@ -88,7 +96,21 @@ class Rounds:
         others = np.delete(self._points, chosen)
         share = np.full(len(others), 1 / self.transformation.pencil.space.dimension)
         rest = Rest(np.append(others, rest.points), np.append(share, rest.weights))
-        return Solution(self._points[chosen], self._vectors[chosen], self._resolutions[chosen], rest)
+        points, vectors = self._points[chosen], self._vectors[chosen]
+        return Solution(points, vectors, self._resolutions[chosen], rest, self._hint_weights(points, vectors))
+
+    def _hint_weights(self, points: Floats, vectors: Array) -> Floats | None:
+        """A promised hint's weight at each point. Only the Gauss rule sees all of a degenerate level."""
+        if self._hint_rule is None or self.workspace.hint is None:
+            return None
+        transformation, accuracy = self.transformation, self.goal.accuracy
+        values, nodes = transformation.eigenvalues(points), transformation.eigenvalues(self._hint_rule.points)
+        reach = np.maximum(
+            2 * accuracy.slack * accuracy.radius(values), _TIE_OF_NORM * transformation.pencil.size
+        )
+        near = abs(values[:, None] - nodes) <= reach[:, None]
+        own = abs(transformation.pencil.space.overlaps(vectors, self.workspace.hint)) ** 2
+        return np.asarray(np.maximum(own, (near & (near.cumsum(axis=0) == 1)) @ self._hint_rule.weights))
 
     def _round(self) -> bool:
         """Converge, lock and probe. Return whether the wanted pairs are complete."""
@@ -97,7 +119,7 @@ class Rounds:
         )
         if (look := convergence.converge()) is None:
             return True
-        self._rest = self._rest or convergence.rest
+        self._rest, self._hint_rule = self._rest or convergence.rest, self._hint_rule or convergence.hint_rule
         self._polynomial, exhausted = look.run.polynomial, look.run.exhausted
         spare = self._lock(look)
         if convergence.error is not None:
@@ -138,7 +160,7 @@ class Rounds:
         gap = float(depths.min()) - edge if len(depths) else 0.0
         dear = polynomial.cost > _DEAR_PRODUCT * step_overhead(transformation.pencil.space, len(spare))
         plans = []
-        for depth in [edge + _GAP_SHARE * gap] * (dear and gap > margin) + [edge - margin / 2]:
+        for depth in [edge + _GAP_SHARE * gap] * bool(dear and gap > margin) + [edge - margin / 2]:
             cleared = transformation.selection.edges(depth)
             lo, hi = (
                 polynomial.value(new) if math.isfinite(old) else old
@@ -191,11 +213,15 @@ class Rounds:
         """The depth of the last wanted point, and how far ahead of it a missed point could do no harm."""
         transformation, accuracy = self.transformation, self.goal.accuracy
         positions, edge = self._wanted
-        point = self._points[positions[-1]]
-        last = np.array([min(transformation.selection.edges(edge), key=lambda end: abs(end - point))])
-        slack = accuracy.slack * float(accuracy.radius(transformation.eigenvalues(last))[0])
-        floor = 4 * float(self._resolutions[positions[-1]])
-        if accuracy.by_rows:
-            floor = max(floor, _TIE * abs(float(last[0])), _TIE_OF_NORM * look.point_norm)
+        last = self._points[positions[-1]]
+        point = min(transformation.selection.edges(edge), key=lambda end: abs(end - last))
+        slack = accuracy.slack * float(accuracy.radius(transformation.eigenvalues(np.array([point])))[0])
         # The other half of the slack is for the residuals.
-        return edge, max(transformation.margin(float(last[0]), slack / 2 if slack > 0 else 0.0), floor)
+        distance, floor = slack / 2 if slack > 0 else 0.0, 4 * float(self._resolutions[positions[-1]])
+        if isinstance(transformation, ShiftInvert) and abs(point) < abs(last):
+            floor *= (point / last) ** 2
+        if accuracy.by_rows:
+            distance = max(distance, _TIE_OF_ROW * transformation.grain)
+            floor = max(floor, _TIE * abs(point), _TIE_OF_NORM * look.point_norm)
+        self._margin = max(transformation.margin(point, distance), floor)
+        return edge, self._margin

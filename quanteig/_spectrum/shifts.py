@@ -24,10 +24,14 @@ _INNER_NUDGE = 1e-8
 
 @dataclass
 class Shifts:
-    """Makes the transformations of a pencil, whose columns it may read on the way."""
+    """Makes the transformations of a pencil, whose columns it may read on the way.
+
+    A shift outside the spectrum keeps at least ``stand_off`` from it.
+    """
 
     pencil: Pencil
     budget: Budget
+    stand_off: float = 0.0
     _columns_read: bool = False
     _out_of_memory: bool = False
 
@@ -115,7 +119,7 @@ class Shifts:
         A = self.pencil.A
         if self.factoriser is None or A is None or A.diagonal is None or (sign * A.diagonal).min() < 0:
             return None
-        return self._definite(-sign * _BESIDE_ZERO * self.pencil.typical_row, sign)
+        return self._definite(-sign * max(_BESIDE_ZERO * self.pencil.typical_row, self.stand_off), sign)
 
     def outside(self, sign: int, estimate: float, doubt: float, known: float | None) -> ShiftInvert | None:
         """Definite factors at ``doubt`` beyond the lowest eigenvalue of sign · A, or further if need be.
@@ -123,7 +127,7 @@ class Shifts:
         ``known`` is a shift that was definite.
         """
         value = sign * estimate
-        margin = max(_BESIDE_ZERO * self.pencil.lightest_row, 64 * ROUNDING * abs(value))
+        margin = max(_BESIDE_ZERO * self.pencil.lightest_row, 64 * ROUNDING * abs(value), self.stand_off)
         distance = max(doubt, margin)
         outermost = min(sign * end for end in self.pencil.proven) - margin if known is None else sign * known
         # Stiffness matrices are semi-definite, with far more to gain at zero than at Gershgorin's bound.

@@ -15,7 +15,7 @@ from quanteig._spectrum.shifts import Shifts
 from quanteig._spectrum.slice import Slice
 from quanteig._spectrum.solver import DOMINANT, Abandoned, Progress, Solution, Solver, polished, wanted
 from quanteig._spectrum.transformation import ShiftInvert, Transformation
-from quanteig._types import Array
+from quanteig._types import Array, Floats
 
 # Shifts that one selection may try without gaining a pair. Each resolves more digits than the last.
 _MOST_SHIFTS = 40
@@ -25,10 +25,6 @@ _AFFORDABLE_SECONDS, _AFFORDABLE_FACTOR = 1.0, 5.0
 # Polishing leaves overlaps under the first of these. The second is for deflated vectors that have
 # errors of their own, which orthogonality would pass on to a stiff row.
 _OVERLAPS = (1e-12, 1e-9)
-
-
-def _norm(solution: Solution) -> float:
-    return float(max(abs(solution.points).max(), abs(solution.rest.points).max(initial=0)))
 
 
 @dataclass
@@ -72,7 +68,9 @@ class Slicer:
                 progress = abandoned.progress
                 if 0 < abandoned.ahead < goal.count:
                     # The leading pairs are easy, and the shift can move on only once they are certified.
-                    yield from self.slices(transformation, replace(goal, count=abandoned.ahead), at_an_end)
+                    yield from self.slices(
+                        transformation, replace(goal.tightened(), count=abandoned.ahead), at_an_end
+                    )
                     yield from self.slices(
                         transformation, replace(goal, count=goal.count - abandoned.ahead), False
                     )
@@ -104,15 +102,19 @@ class Slicer:
             solution = self.solver.solve(transformation, self.deflated, replace(goal, accuracy=aim), monitor)
             if transformation.pencil.singular and len(solution.points):
                 solution = self._polished(transformation, solution)
-            verdict = checked(transformation, solution, accuracy, budget)
+            verdict = checked(transformation, solution, self.deflated, accuracy, budget)
             for overlap in _OVERLAPS if isinstance(transformation, ShiftInvert) else ():
                 if verdict.passed < len(solution.points):
                     again = self._polished(transformation, solution, overlap)
-                    second = checked(transformation, again, accuracy, budget)
+                    second = checked(transformation, again, self.deflated, accuracy, budget)
                     if second.passed >= verdict.passed + (overlap != _OVERLAPS[0]):
                         solution, verdict = again, second
             if verdict.passed == len(solution.points) or solution.error:
                 break
+        else:
+            # The pairs that passed may be deflated, and their errors would then pass to the others.
+            strict = checked(transformation, solution, self.deflated, accuracy.tightened(), budget)
+            verdict = verdict._replace(errors=np.maximum(verdict.errors, strict.errors))
         return Slice.of(transformation, solution, verdict), verdict
 
     def _taken(self, found: Slice) -> Slice:
@@ -151,7 +153,7 @@ class Slicer:
         return abs(transformation.shift) > pencil.infinity / 2 and not abs(found.values[0]) < pencil.infinity
 
     def _safe_to_deflate(self, found: Slice) -> Slice:
-        if abs(found.solution.points).min() * DOMINANT < _norm(found.solution):
+        if abs(found.solution.points).min() * DOMINANT < found.solution.norm:
             return found
         return replace(found, solution=self._polished(found.transformation, found.solution))
 
@@ -159,7 +161,7 @@ class Slicer:
     def _setback(solution: Solution, verdict: Verdict) -> Setback:
         progress = Progress(solution.points, float(solution.points[0] - 4 * solution.resolutions[0]), 0.0)
         error = float(np.nan_to_num(verdict.lenient_errors, nan=np.inf).max())
-        norm = _norm(solution)
+        norm = solution.norm
         nearest = abs(solution.points[0]) * DOMINANT > norm and np.isfinite(verdict.stiffnesses[0])
         return Setback(progress, norm, error, float(verdict.stiffnesses[0]) if nearest else 0.0)
 
@@ -192,18 +194,20 @@ class Slicer:
     ) -> Iterator[Slice]:
         """Take a selection "LM" as its two sides, each with its own shifts, and keep the best of both."""
 
-        def points() -> Array:
+        def points() -> Floats:
             return order.points(np.concatenate([np.empty(0), *(part.values for part in found)]))
 
-        found = list(self.slices(sides[0], goal, at_an_end, setback))
+        before, found = self.deflated, list(self.slices(sides[0], goal.tightened(), at_an_end, setback))
         if len(points()) < goal.count or self._may_rival(order, sides[1], wanted(order, goal, points()).edge):
             found += self.slices(sides[1], goal, at_an_end)
         chosen, first = np.zeros(len(points()), bool), 0
         if found:
             chosen[wanted(order, goal, points()).positions] = True
+        # The pairs that lose go back into the spectrum, where a later solve may want them.
+        self.deflated = before
         for part in found:
             if (kept := chosen[first : first + len(part.values)]).any():
-                yield part.only(kept)
+                yield self._taken(part.only(kept))
             first += len(part.values)
 
     def _may_rival(self, order: Transformation, side: Transformation, depth: float) -> bool:

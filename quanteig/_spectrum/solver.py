@@ -43,6 +43,11 @@ class Solution(NamedTuple):
     hint_weights: Floats | None = None
     error: NoConvergence | None = None
 
+    @property
+    def norm(self) -> float:
+        """The size of the largest point that the solver saw."""
+        return float(max(abs(self.points).max(), abs(self.rest.points).max(initial=0)))
+
 
 class Progress(NamedTuple):
     """Ritz values in the selection's order, the first as it was earlier, and the share of work done.
@@ -95,7 +100,7 @@ def wanted(transformation: Transformation, goal: Goal, points: Floats) -> Wanted
     count = min(goal.count, len(points))
     last = order[count - 1]
     if goal.extra:
-        limit = depths[last] - transformation.margin(float(points[last]), -goal.reach)
+        limit = max(depths[last], transformation.behind(float(points[last]), goal.reach))
         within = int(np.count_nonzero(depths <= limit))
         if within < count + goal.extra:
             return Wanted(order[:within], float(limit))

@@ -24,6 +24,8 @@ from quanteig._spectrum.workspace import Workspace
 _CHEAP_PRODUCTS = 2000
 # A graded matrix takes at least this many plain steps.
 _GRADED_STEPS = 1500
+# For a whole window of pairs, a shift keeps this share of the slack from them, so that none dominates.
+_STAND_OFF = 1 / 16
 # A lean goal may be loose, so it tries plain steps before a factorisation that takes longer than this.
 _DEAR_SECONDS = 1.0
 
@@ -111,7 +113,7 @@ def _nearest(slicer: Slicer, goal: Goal, workspace: Workspace) -> Iterator[Slice
         shifts.read_columns()
     inverse = None
     if not goal.lean or inversion_cost(shifts, 1, _DEAR_SECONDS) <= _DEAR_SECONDS:
-        inverse = shifts.at(sigma, Selection("LM"))
+        inverse = shifts.at(sigma + shifts.stand_off, Selection("LM"))
     yield from slicer.slices(inverse or shifts.unshifted(goal.selection), goal)
 
 
@@ -165,11 +167,13 @@ def certified_spectrum(
     report: Callable[[float], None] = lambda fraction: None,
 ) -> Spectrum:
     """The pairs of each goal in turn, without those of the goals before. Fewer come only if M is singular."""
-    slicer, found = Slicer(solver, Shifts(pencil, workspace.budget), report), list[Slice]()
+    accuracy = goals[0].accuracy
+    stand_off = _STAND_OFF * accuracy.slack * accuracy.absolute * (goals[0].extra > 1)
+    slicer, found = Slicer(solver, Shifts(pencil, workspace.budget, stand_off), report), list[Slice]()
     try:
         # A point of zero is an infinite eigenvalue, and the exit check refuses all that is not finite.
         with np.errstate(divide="ignore", over="ignore", invalid="ignore", under="ignore"):
-            for goal in goals:
+            for goal in [*(early.tightened() for early in goals[:-1]), goals[-1]]:
                 for part in _slices(slicer, _without_sigma(goal, pencil), workspace):
                     found.append(part)
     except NoConvergence as error:

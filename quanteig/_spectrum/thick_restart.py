@@ -45,6 +45,7 @@ class ThickRestart:
         budget: Budget,
     ) -> None:
         self.capacity = capacity
+        self._loss: OrthogonalityLoss | None
         self._space = polynomial.transformation.pencil.space
         self._deflated, self._fresh, self._budget = deflated, fresh, budget
         self._basis = self._space.block(capacity + 1)
@@ -58,10 +59,12 @@ class ThickRestart:
         self.polynomial = polynomial
         self._basis[0], self._dual = start, self._space.dual(start)
         self.size = self.steps = 0
-        self.exhausted = False
+        self.exhausted = self.restarted = False
         # Solves and noisy products round too much, and there each step has to measure by how much.
-        exact = polynomial.transformation.inverse is None and not polynomial.transformation.pencil.noise
-        self._loss = OrthogonalityLoss(self._space.dimension) if exact else None
+        transformation, self._loss = polynomial.transformation, None
+        if transformation.inverse is None and not transformation.pencil.noise:
+            size = transformation.pencil.size / transformation.unit if polynomial.products == 1 else 1.0
+            self._loss = OrthogonalityLoss(self._space.dimension, size)
 
     @property
     def step_cost(self) -> float:
@@ -150,4 +153,5 @@ class ThickRestart:
         self._space.combine(coordinates.T, self._basis[: self.size], self._basis[:count])
         self._basis[count] = self._basis[self.size]
         self._alpha[:count], self._beta[:count] = tridiagonal.diagonal()[:0:-1], abs(couplings[::-1])
+        self.restarted = True
         self.size, self._dual = count, self._space.dual(self._basis[count])

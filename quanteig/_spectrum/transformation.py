@@ -52,6 +52,11 @@ class Transformation:
         return self.inverse is None or self.inverse.exact
 
     @property
+    def grain(self) -> float:
+        """No eigenvalue is defined more sharply than by the rounding of the lightest row."""
+        return 0.0 if self.pencil.A is None else ROUNDING * self.pencil.lightest_row
+
+    @property
     def cost(self) -> float:
         """The modelled seconds of `apply`."""
         raise NotImplementedError
@@ -82,7 +87,11 @@ class Transformation:
         raise NotImplementedError
 
     def margin(self, point: float, distance: float) -> float:
-        """The fall in depth when the point's eigenvalue moves this far ahead, or back if it is negative."""
+        """The fall in depth when the point's eigenvalue moves this far ahead."""
+        raise NotImplementedError
+
+    def behind(self, point: float, distance: float) -> float:
+        """The depth that lies this far behind the point's eigenvalue."""
         raise NotImplementedError
 
     def edges(self, depth: float) -> Interval:
@@ -137,6 +146,9 @@ class Unshifted(Transformation):
     def margin(self, point: float, distance: float) -> float:
         return distance / self.unit
 
+    def behind(self, point: float, distance: float) -> float:
+        return float(self.selection.depth(np.array(point))) + distance / self.unit
+
     def edges(self, depth: float) -> Interval:
         (lo, hi), (least, most) = self.selection.edges(depth), self.pencil.proven
         return (-math.inf if lo * self.unit <= least else lo), (math.inf if hi * self.unit >= most else hi)
@@ -153,11 +165,6 @@ class ShiftInvert(Transformation):
     @property
     def cost(self) -> float:
         return self.inverse.cost
-
-    @cached_property
-    def _grain(self) -> float:
-        """No eigenvalue is defined more sharply than by the rounding of the lightest row."""
-        return 0.0 if self.pencil.A is None else ROUNDING * self.pencil.lightest_row
 
     def apply(self, vector: Array, dual: Array) -> Array:
         return self.inverse.solve(dual if self.unit == 1 else dual * self.unit)
@@ -181,15 +188,16 @@ class ShiftInvert(Transformation):
         # For B = (A − s)⁻¹ and θ = 1/(λ − s): (A − λ) Bx = −(B − θ) x / θ.
         sizes = abs(points)
         nearness = np.minimum(self.unit / sizes, abs(self.eigenvalues(points)))
-        residuals = np.fmax(residuals, self._grain * (nearness < _NUMERICALLY_ZERO * self._grain))
+        residuals = np.fmax(residuals, self.grain * (nearness < _NUMERICALLY_ZERO * self.grain))
         relative = np.fmin(residuals / self.unit * sizes, _MOST_RELATIVE_RESIDUAL)
-        relative = np.maximum(relative, np.minimum(8 * self._grain / self.unit * sizes, _WORKING_RESIDUAL))
+        relative = np.maximum(relative, np.minimum(8 * self.grain / self.unit * sizes, _WORKING_RESIDUAL))
         return np.asarray(np.maximum(sizes * np.maximum(relative, 12 * ROUNDING), ROUNDING / 16 * norm))
 
     def margin(self, point: float, distance: float) -> float:
-        if distance >= 0:
-            distance = max(distance, 16 * self._grain)
         share = distance / self.unit * abs(point)
         # Ahead is towards the shift, unless the selection has gone round through infinity.
         sign = 1 if self.selection.depth(np.array([point]))[0] < 0 else -1
         return math.inf if sign * share >= 1 else abs(point) * share / (1 - sign * share)
+
+    def behind(self, point: float, distance: float) -> float:
+        return float(self.selection.depth(np.array(point / (1 + distance / self.unit * abs(point)))))

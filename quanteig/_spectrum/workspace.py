@@ -69,6 +69,10 @@ class Workspace:
         self._kernels.clear()
         self._set_aside.clear()
 
+    def follows_hint(self, deflated: Sequence[Array]) -> bool:
+        """A mere hint is spent once a vector has been found, but a promise may be about a later one."""
+        return not deflated or self.overlap is not None
+
     def leaning(self, space: Space, strength: float) -> Array:
         """A Gaussian vector whose mean is the hint, ``strength`` times as long as the random part."""
         vector = space.gaussian(self.rng)
@@ -96,7 +100,7 @@ class Workspace:
             return self._set_aside.pop(pencil.A)
         # Without rows, a probe may vouch for both ends of the spectrum as well as for the eigenvalue.
         claims = 1 if pencil.has_entries else 3
-        if (start := self.start(pencil.space, deflated, not deflated, claims)) is None:
+        if (start := self.start(pencil.space, deflated, self.follows_hint(deflated), claims)) is None:
             return None
         room = _KEPT_BYTES // pencil.space.vector_bytes
         keep = room if self.keep_vectors and room >= _FEWEST_KEPT else 0

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
-from spectra import keeps_promises, mass_matrix, tridiagonal, tridiagonal_eigenvalues
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from spectra import cycle, keeps_promises, mass_matrix, tridiagonal, tridiagonal_eigenvalues
 
 from benchmarks.families import beam, curl_curl
-from quanteig import NoConvergence, eigsh, eigsh_min, gallery
+from quanteig import Krylov, NoConvergence, eigsh, eigsh_min, gallery
 from quanteig._spectrum import lapack, rounds
 
 KINDS = pytest.mark.parametrize("dtype", [float, complex])
@@ -111,3 +111,65 @@ def test_a_solver_that_errs_is_caught(backend, options, monkeypatch):
         return
     keys = values if "M" in options else abs(values - 0.1) if options else -abs(values)
     np.testing.assert_allclose(w, np.sort(values[keys.argsort()[:2]]), rtol=1e-10)
+
+
+def inverse_of(X):
+    factors = scipy.linalg.lu_factor(X)
+    return LinearOperator(X.shape, lambda x: scipy.linalg.lu_solve(factors, x), dtype=X.dtype)
+
+
+def low_rank(n, rank):
+    X = np.random.default_rng(0).standard_normal((n, rank))
+    return X @ X.T
+
+
+@pytest.mark.parametrize("wrap", [sp.csr_array, aslinearoperator])
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_both_ends_at_a_loose_tolerance(wrap, tol):
+    values = np.linalg.eigvalsh(cycle(260).toarray())
+    for seed in range(4):
+        w = eigsh(wrap(cycle(260)), 4, which="BE", tol=tol, rng=seed)[0]
+        np.testing.assert_allclose(w, np.r_[values[:2], values[-2:]], rtol=tol, atol=1e-14)
+
+
+def test_vectors_stay_orthonormal_when_only_rounding_is_left():
+    for seed in range(6):
+        v = eigsh(sp.diags_array(np.r_[1.0, np.zeros(299)]), 6, which="BE", rng=seed)[1]
+        np.testing.assert_allclose(v.T @ v, np.eye(6), atol=1e-13)
+
+
+@pytest.mark.parametrize("sigma", [-0.1, -1e-9])
+@pytest.mark.parametrize("dummy", [False, True])
+def test_the_callers_inverse_where_k_cuts_through_a_level(sigma, dummy):
+    A = low_rank(300, 5)
+    given = LinearOperator(A.shape, None, dtype=float) if dummy else A
+    w = eigsh(given, 4, sigma=sigma, OPinv=inverse_of(A - sigma * np.eye(300)), rng=0)[0]
+    np.testing.assert_allclose(w, 0, atol=1e-12)
+
+
+def test_the_callers_inverse_beside_an_unwanted_eigenvalue(backend):
+    A, sigma = tridiagonal(200).toarray(), tridiagonal_eigenvalues(200)[50] + 1e-13
+    w = eigsh(
+        A, 3, sigma=sigma, which="LA", OPinv=inverse_of(A - sigma * np.eye(200)), backend=backend, rng=0
+    )[0]
+    np.testing.assert_allclose(w, tridiagonal_eigenvalues(200)[51:54], rtol=1e-13)
+
+
+def test_an_inverse_for_another_sigma_is_pointed_out():
+    A = tridiagonal(50).toarray()
+    with pytest.warns(RuntimeWarning, match="OPinv is not the inverse"):
+        eigsh(A, 2, sigma=1.0, OPinv=inverse_of(A), rng=0)
+
+
+@pytest.mark.parametrize("which", ["SA", "SM"])
+@pytest.mark.parametrize("eps", [1e-4, 10])
+def test_a_null_space_as_a_level(which, eps):
+    rho = eigsh_min(low_rank(150, 3), eps, which=which, backend=Krylov(probes="level"), rng=0).rho
+    np.testing.assert_allclose(rho.weights, np.full(147, 1 / 147), rtol=1e-3)
+
+
+def test_a_promised_vector_of_a_degenerate_level():
+    A, modes = gallery.laplacian(40, 40), np.sin(np.outer([3, 38], np.arange(1, 41)) * np.pi / 41)
+    assert eigsh_min(A, 1e-6, sigma=4.0, v0=np.kron(*modes), overlap=0.9, rng=0).eigenvalue == pytest.approx(
+        4
+    )
