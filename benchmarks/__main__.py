@@ -10,6 +10,7 @@ from benchmarks import (
     crossover,
     drop_in,
     everyday,
+    hard,
     head_to_head,
     paper,
     queries,
@@ -20,6 +21,7 @@ from benchmarks.report import Bench, machine
 
 SECTIONS = {
     "accuracy": accuracy.sweep,
+    "hard": hard.counts,
     "large": head_to_head.large,
     "matrix-free": head_to_head.matrix_free,
     "real": head_to_head.real,

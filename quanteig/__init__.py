@@ -13,6 +13,7 @@ from quanteig._errors import NoConvergence, SearchFailure
 from quanteig._estimate import estimate_resources
 from quanteig._methods.qpe.method import QPE
 from quanteig._methods.qsp.method import QSP
+from quanteig._patch import patch_scipy
 from quanteig._result import EigenResult, Resources, Step
 from quanteig._solve import eigsh_min
 
@@ -40,6 +41,7 @@ __all__ = [
     "eigsh_min",
     "estimate_resources",
     "gallery",
+    "patch_scipy",
 ]
 
 # Pickles name a class by its module, so they must not depend on the private layout.

@@ -288,10 +288,11 @@ class DensityMatrix(NDArrayOperatorsMixin):
 
 
 class State(NamedTuple):
-    """A device's system register, and its energy Tr(Aρ)."""
+    """A device's system register, and its energy Tr(Aρ). ``caveat`` says why its weight is in doubt."""
 
     rho: DensityMatrix
     energy: float
+    caveat: str = ""
 
 
 def mixture_of(columns: Array) -> DensityMatrix:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from quanteig._arguments import DEFAULT_EPS, Request, unit_vector
+from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import Operator, norm_bound
 from quanteig._operators.pauli import PauliSum, is_pauli_sum
 from quanteig._operators.read import read_operator
@@ -86,7 +87,8 @@ def with_start(operator: Operator, v0: Any, promised: bool) -> tuple[Operator, A
 
 def read_problem(A: Any, request: Request, v0: Any, workspace: Workspace) -> Problem:
     """Check A, and bound its spectrum by its rows or, if it has none, by a Lanczos run."""
-    operator, workspace.budget.products = read_operator(A, workspace.rng, "A", DENSE_LIMIT)
+    allowance = Allowance(absolute=request.eps or 0.0)
+    operator, workspace.budget.products = read_operator(A, workspace.rng, "A", DENSE_LIMIT, allowance, True)
     operator, workspace.hint = with_start(operator, v0, request.overlap is not None)
     start, pauli = workspace.hint, PauliSum.of(A) if is_pauli_sum(A) else None
     if request.bounds is None and operator.discs is not None:

@@ -112,8 +112,10 @@ class EigenResult:
     queries, resources
         The oracle queries that this run spent, and the most that its plan could have.
     guaranteed
-        False when expert settings void the promises made by eps, gamma and failure_probability, or
-        when a sampler is not known to be free of noise.
+        False when expert settings void the promises made by eps, gamma and failure_probability,
+        when a sampler is not known to be exact, or when rounding leaves the state's weight in doubt.
+    caveat
+        Why ``guaranteed`` is False, and otherwise empty.
     """
 
     eigenvalue: float
@@ -128,6 +130,7 @@ class EigenResult:
     queries: int
     resources: Resources
     guaranteed: bool = True
+    caveat: str = ""
 
     @property
     def method(self) -> str:
@@ -143,7 +146,7 @@ class EigenResult:
         return (self.eigenvalue, self.rho)[index]
 
     def __repr__(self) -> str:
-        caveat = "" if self.guaranteed else " (not guaranteed with these settings or this sampler)"
+        caveat = "" if self.guaranteed else f" (not guaranteed: {self.caveat or 'see the settings'})"
         rows = {
             "eigenvalue": f"{format_value(self.eigenvalue, self.eps)} ± {self.eps:.2g}{caveat}",
             "rho": repr(self.rho),

@@ -71,11 +71,13 @@ class Backend:
         outcome = search(task, plan, device, workspace.rng, workspace.progress)
         state = None if outcome.prepared is None else device.state(*outcome.prepared)
         self._review(problem, task, outcome.value)
-        guaranteed = plan.guaranteed and self._noiseless
+        caveat = "" if plan.guaranteed else "the method's settings are too coarse"
+        caveat = caveat or ("" if self._noiseless else "the sampler is not known to be exact")
         # The value and the state's window are each within eps, and the rest of the state may lie anywhere.
         reach = 2 * task.eps + 2 * (1 - (task.gamma or 0)) * problem.norm
-        if guaranteed and state is not None and abs(state.energy - outcome.value) > reach:
+        if not caveat and state is not None and abs(state.energy - outcome.value) > reach:
             raise empty_window(task, outcome.value)
+        caveat = caveat or ("" if state is None else state.caveat)
         return EigenResult(
             eigenvalue=float(outcome.value),
             rho=None if state is None else state.rho,
@@ -88,5 +90,6 @@ class Backend:
             steps=outcome.steps,
             queries=outcome.queries,
             resources=plan.resources,
-            guaranteed=guaranteed,
+            guaranteed=not caveat,
+            caveat=caveat,
         )

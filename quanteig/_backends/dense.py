@@ -7,7 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from quanteig._backends.emulator import check_promise
-from quanteig._backends.spectral import EmulatorBackend, SpectralDevice, goal_of
+from quanteig._backends.spectral import (
+    EmulatorBackend,
+    SpectralDevice,
+    goal_of,
+    rounding_caveat,
+    uncertain_reach,
+)
 from quanteig._methods.plan import Plan
 from quanteig._problem import Problem
 from quanteig._spectrum.goal import Goal
@@ -37,10 +43,12 @@ class Dense(EmulatorBackend):
         problem.check_inside(values.min(), values.max())
         if solution.vectors is not None and solution.rest.vectors is not None:
             vectors = np.concatenate([solution.vectors, solution.rest.vectors])
+        reach = uncertain_reach(task, goal, part)
+        caveat = rounding_caveat(goal, reach, part.values, values) if reach else ""
         if task.overlap is None or vectors is None:
-            return SpectralDevice(task, values, np.full(n, 1 / n), vectors, None, n, workspace.rng)
+            return SpectralDevice(task, values, np.full(n, 1 / n), vectors, None, n, workspace.rng, caveat)
 
         amplitudes, depths = vectors.conj() @ problem.start, task.target.depth(values)
         weights = abs(amplitudes) ** 2
         check_promise(task.overlap, weights[depths <= depths.min() + plan.slack].sum())
-        return SpectralDevice(task, values, weights, vectors, amplitudes, n, workspace.rng)
+        return SpectralDevice(task, values, weights, vectors, amplitudes, n, workspace.rng, caveat)

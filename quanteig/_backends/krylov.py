@@ -1,6 +1,7 @@
 """The matrix-free emulator, on the part of the spectrum that Lanczos has certified."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
@@ -8,7 +9,14 @@ import numpy as np
 
 from quanteig._arguments import positive_integer
 from quanteig._backends.emulator import check_promise
-from quanteig._backends.spectral import EmulatorBackend, SpectralDevice, goal_of
+from quanteig._backends.spectral import (
+    EmulatorBackend,
+    SpectralDevice,
+    goal_of,
+    rounding_caveat,
+    uncertain_reach,
+)
+from quanteig._errors import NoConvergence
 from quanteig._memory import require_memory
 from quanteig._methods.plan import Plan
 from quanteig._problem import Problem, check_bounds_by_lanczos
@@ -24,6 +32,8 @@ from quanteig._types import Floats
 
 # A level's vectors reach to the edge of the window, so each gets this share of the state's leak.
 _LEVEL_LEAK = 0.01
+# The most eigenvalues that are listed in order to show a gap around the state.
+_NEIGHBOURS = 32
 
 
 def _hint_weights(part: Slice, problem: Problem) -> Floats:
@@ -71,6 +81,23 @@ class Krylov(EmulatorBackend):
         with progress_bar("lanczos", workspace.progress) as report:
             return certified_spectrum(pencil, goals, Lanczos(workspace, report), workspace, report)
 
+    def _caveat(
+        self, problem: Problem, task: Task, goal: Goal, parts: list[Slice], workspace: Workspace
+    ) -> str:
+        """Where rounding keeps a residual from certifying the state, a gap around it may."""
+        if not (reach := max(uncertain_reach(task, goal, part) for part in parts)):
+            return ""
+        own, neighbours = np.concatenate([part.values for part in parts]), None
+        accuracy = replace(goal.accuracy, leak=None)
+        wider = replace(
+            goal, accuracy=accuracy, extra=len(own) + _NEIGHBOURS, reach=reach + goal.reach, lean=False
+        )
+        with suppress(MemoryError, NoConvergence):
+            found = self._spectrum(Pencil.of(problem.operator), [wider], workspace).complete()
+            values = np.concatenate([part.values for part in found])
+            neighbours = values if len(values) <= wider.extra else None
+        return rounding_caveat(goal, reach, own, neighbours)
+
     def _open(self, problem: Problem, task: Task, plan: Plan, workspace: Workspace) -> SpectralDevice:
         n, goal = task.dimension, goal_of(task, plan, problem.norm)
         rank = n if self.probes == "level" else self.probes
@@ -96,4 +123,5 @@ class Krylov(EmulatorBackend):
         beyond = task.target.depth(nodes) > task.target.depth(values).max() + 2 * task.eps
         values = np.append(values, nodes[beyond])
         weights = np.append(weights, rest.weights[beyond] * max(0.0, 1 - weights.sum()))
-        return SpectralDevice(task, values, weights, vectors, None, rank, workspace.rng)
+        caveat = self._caveat(problem, task, goal, parts, workspace)
+        return SpectralDevice(task, values, weights, vectors, None, rank, workspace.rng, caveat)

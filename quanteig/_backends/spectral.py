@@ -43,6 +43,27 @@ def goal_of(task: Task, plan: Plan, norm: float) -> Goal:
     return Goal(selection, 1, accuracy, extra=int(target.two_sided), reach=slack / 2, lean=True)
 
 
+def uncertain_reach(task: Task, goal: Goal, part: Slice) -> float:
+    """0 if the residuals certify the state. Otherwise its weight holds only if no eigenvalue lies between
+    the window and this distance."""
+    leak, residual = goal.accuracy.leak, float(part.residuals.max())
+    if task.gamma is None or leak is None or residual <= math.sqrt(1 - task.gamma) * goal.accuracy.absolute:
+        return 0.0
+    return 2 * residual / math.sqrt(1 - task.gamma)
+
+
+def rounding_caveat(goal: Goal, reach: float, own: Floats, neighbours: Floats | None) -> str:
+    """Why the state's weight is in doubt, if it is. ``neighbours`` are all eigenvalues within ``reach``."""
+    if neighbours is not None:
+        distances = abs(neighbours[:, None] - own)
+        if not ((distances > goal.accuracy.absolute) & (distances < reach)).any():
+            return ""
+    return (
+        f"rounding may mix the state with eigenvalues up to {reach:.2g} away, and one may lie that close "
+        "beyond eps. Raise eps, or lower gamma"
+    )
+
+
 class SpectralDevice(Emulator):
     """An emulator whose first values have the unit ``vectors`` as rows.
 
@@ -59,8 +80,10 @@ class SpectralDevice(Emulator):
         amplitudes: Array | None,
         rank: int,
         rng: np.random.Generator,
+        caveat: str = "",
     ) -> None:
         super().__init__(values, weights, rng)
+        self._caveat = caveat
         self._task, self._vectors, self._amplitudes, self._rank = task, vectors, amplitudes, rank
 
     def state(self, filter: Filter, amplifier: Amplifier) -> State:
@@ -77,9 +100,11 @@ class SpectralDevice(Emulator):
         energy = float(shares @ self.values[flagged] / shares.sum())
         if self._amplitudes is None or len(flagged) == 1:
             columns = vectors.T if len(vectors) == 1 else vectors[flagged].T
-            return State(DensityMatrix(shares, columns), energy)
+            return State(DensityMatrix(shares, columns), energy, self._caveat)
         vector = (filter.amplitude(self.values[flagged]) * self._amplitudes[flagged]) @ vectors[flagged]
-        return State(DensityMatrix(np.ones(1), (vector / np.linalg.norm(vector))[:, None]), energy)
+        return State(
+            DensityMatrix(np.ones(1), (vector / np.linalg.norm(vector))[:, None]), energy, self._caveat
+        )
 
 
 def _search_order(part: Slice, searches: Searches, workspace: Workspace) -> Iterator[int]:

@@ -1,6 +1,8 @@
 """SciPy's signature, conventions and errors."""
 
+import math
 import warnings
+import zlib
 from dataclasses import replace
 from typing import Any
 
@@ -11,22 +13,22 @@ from quanteig._backends.base import Eigenpair, Searches
 from quanteig._choices import backend_for_pairs, choose_backend, choose_method
 from quanteig._eigsh.translate import Call, goals_of, pencil_of
 from quanteig._errors import NoConvergence
+from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import check_shape
 from quanteig._operators.pauli import is_pauli_sum
+from quanteig._operators.read import adopted
 from quanteig._problem import DENSE_LIMIT
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array
 
 # The probes' share of the failure probability. Their steps are dear, and a search's repeats are not.
 _PROBE_SHARE = 0.9
+# Each pair may take this many steps for each vector and restart of ARPACK's that the caller allows.
+_STEPS_PER_RESTART = 8
 # A tol under this asks for working precision.
 _WORKING_TOL = 1e-15
 # In single precision, a tol of this many roundings gives a residual of about one.
 _SINGLE_ROUNDINGS = 16
-
-
-def _with_shape(A: Any) -> Any:
-    return A if hasattr(A, "shape") or is_pauli_sum(A) else np.asarray(A)
 
 
 def _dimension(A: Any, name: str) -> int:
@@ -51,11 +53,17 @@ def _check_call(call: Call, n: int) -> None:
 
 def _vector_type(call: Call) -> np.dtype[Any]:
     """Single precision stays single, and integers give double."""
-    kinds = [np.dtype(getattr(X, "dtype", complex) or float) for X in (call.A, call.M) if X is not None]
+    parts = [X for X in (call.A, call.M) if X is not None]
+    kinds = [np.dtype(complex if is_pauli_sum(X) else getattr(X, "dtype", None)) for X in parts]
     single = kinds[0] in (np.float32, np.complex64)
     if any(kind.kind == "c" for kind in kinds):
         return np.dtype(np.complex64 if single else complex)
     return np.dtype(np.float32 if single else float)
+
+
+def _least_tol(dtype: np.dtype[Any]) -> float:
+    rounding = float(np.finfo(dtype).eps)
+    return _SINGLE_ROUNDINGS * rounding if rounding > _WORKING_TOL else rounding
 
 
 def _never_stops_short(n: int, k: int) -> bool:
@@ -107,7 +115,7 @@ def eigsh(
     A, k, M, sigma, which, tol, return_eigenvectors, Minv, OPinv, mode, rng
         As in SciPy.
     v0
-        A hint, which cannot spoil the answer.
+        A hint, which cannot spoil the answer. Without ``rng`` it is also the seed.
     ncv, maxiter
         The call may take 8 · k · maxiter · ncv Lanczos steps. ``ncv`` has no other effect.
     eps
@@ -134,8 +142,9 @@ def eigsh(
     >>> w.round(4)
     array([1.1716, 2.5858, 2.5858])
     """
-    A, M, Minv, OPinv = (X if X is None else _with_shape(X) for X in (A, M, Minv, OPinv))
-    n, k = _dimension(np.asarray(A) if A is None else A, "A"), positive_integer(k, "k")
+    given = {"M": M, "Minv": Minv, "OPinv": OPinv}
+    A, (M, Minv, OPinv) = adopted(A, "A"), (X if X is None else adopted(X, name) for name, X in given.items())
+    n, k = _dimension(A, "A"), positive_integer(k, "k")
     if k > n:
         warnings.warn(f"k={k} is more than N={n}, so all {n} eigenvalues are returned.", RuntimeWarning, 2)
         k = n
@@ -146,35 +155,29 @@ def eigsh(
     dtype = _vector_type(call)
 
     exact = real_number(tol, "tol") <= 0
-    tol = min(
-        max(
-            float(tol),
-            (_SINGLE_ROUNDINGS if np.finfo(dtype).eps > _WORKING_TOL else 1) * float(np.finfo(dtype).eps),
-        ),
-        1.0,
-    )
+    tol = min(max(float(tol), _least_tol(dtype)), 1.0)
     gamma = (0.999999 if exact else 0.99) if gamma is None else gamma
     request = Request.checked(eps, gamma, None, None, None, failure_probability, None)
     each = replace(request, failure_probability=(1 - _PROBE_SHARE) * request.failure_probability / k)
     searches = Searches(choose_method(method), each, tol)
     chosen = choose_backend(backend)
-    steps = (
-        8 * k * step_limit(maxiter) * (max(20, 2 * k + 1) if ncv is None else positive_integer(ncv, "ncv"))
-    )
+    basis = max(20, 2 * k + 1) if ncv is None else positive_integer(ncv, "ncv")
+    steps = _STEPS_PER_RESTART * k * basis * step_limit(maxiter)
+    if chosen is None:
+        chosen, steps = backend_for_pairs(n, k), math.inf if _never_stops_short(n, k) else steps
 
+    # Libraries seed SciPy's eigsh through v0, and their users cannot pass rng.
+    seed = zlib.crc32(hint.tobytes()) if rng is None and hint is not None else rng
     failure = _PROBE_SHARE * request.failure_probability
-    workspace = Workspace(generator(rng), failure, progress=bool(progress), keep_vectors=True)
-    chosen, limited = (
-        chosen or backend_for_pairs(n, k),
-        chosen is not None or not _never_stops_short(n, k),
-    )
+    workspace = Workspace(generator(seed), failure, progress=bool(progress), keep_vectors=True)
     chosen._configure(workspace)
-    pencil = pencil_of(call, n, workspace)
-    if limited:
-        workspace.budget.limit = workspace.budget.steps + steps
+    # With sigma, eps is for the transformed values, and says nothing of A's entries.
+    pencil = pencil_of(
+        call, n, Allowance(tol, (sigma is None and M is None and request.eps) or 0.0), workspace
+    )
+    workspace.budget.limit = workspace.budget.steps + steps
     if hint is not None:
         workspace.hint = hint.astype(complex) if pencil.space.is_complex else np.ascontiguousarray(hint.real)
-    # Single precision needs its last bit, and double precision all that there is.
     goals = goals_of(call, tol * (tol > _WORKING_TOL), request.eps, 0.99 if exact else gamma)
 
     pairs: list[Eigenpair] = []

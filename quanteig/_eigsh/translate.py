@@ -5,13 +5,13 @@ With θ = 1/(λ − σ), SciPy's ``which`` refers to θ in normal mode, to 1 + 2
 """
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import eye_array
 
+from quanteig._operators.asymmetry import MISTAKE, Allowance, warn
 from quanteig._operators.base import Operator
 from quanteig._operators.matrix_free import MatrixFree, is_matrix_free, sampled, wrap_operator
 from quanteig._operators.read import read_operator
@@ -64,8 +64,8 @@ class _Product:
 
 
 def _inverse(given: Any, name: str, rng: np.random.Generator) -> MatrixFree:
-    operator, asymmetry = sampled(
-        wrap_operator(given if is_matrix_free(given) else _Product(given), rng, name), rng, name
+    operator, asymmetry, *_ = sampled(
+        wrap_operator(given if is_matrix_free(given) else _Product(given), rng, name), rng
     )
     if not asymmetry < _MOST_INVERSE_ASYMMETRY:
         raise ValueError(f"{name} is not a finite Hermitian operator. Check it, or leave it out.")
@@ -76,7 +76,7 @@ def _behind_the_inverse(call: Call, parts: dict[str, Operator], rng: np.random.G
     """A, if OPinv is its shifted inverse. SciPy takes no product with A then, so callers may pass a dummy."""
     inverse, sigma = parts["OPinv"], call.sigma or 0.0
     try:
-        A = read_operator(call.A, rng, "A", _COLUMN_LIMIT).operator
+        A = read_operator(call.A, rng, "A", _COLUMN_LIMIT, Allowance(MISTAKE)).operator
     except Exception:
         return None
     dtype = np.result_type(A.dtype, *(part.dtype for part in parts.values()))
@@ -89,22 +89,22 @@ def _behind_the_inverse(call: Call, parts: dict[str, Operator], rng: np.random.G
         return A
     if not is_matrix_free(call.A):
         message = "OPinv is not the inverse of A - sigma M. The values returned are those that OPinv implies."
-        warnings.warn(f"{message} Check OPinv and sigma, or leave OPinv out.", RuntimeWarning, 4)
+        warn(f"{message} Check OPinv and sigma, or leave OPinv out.")
     return None
 
 
-def pencil_of(call: Call, n: int, workspace: Workspace) -> Pencil:
+def pencil_of(call: Call, n: int, allowance: Allowance, workspace: Workspace) -> Pencil:
     rng = workspace.rng
     parts: dict[str, Operator] = {}
     if call.OPinv is None or call.buckling:
         # The largest eigenvalues lose nothing to single-precision products, which take half the time.
         largest = call.which in ("LM", "LA") and call.sigma is None and call.M is None
         parts["A"] = (largest and read_single(call.A)) or read_operator(
-            call.A, rng, "A", _COLUMN_LIMIT
+            call.A, rng, "A", _COLUMN_LIMIT, allowance
         ).operator
     if call.M is not None or call.buckling:
         M = eye_array(n) if call.M is None else call.M
-        parts["M"] = read_operator(M, rng, "M", DENSE_LIMIT).operator
+        parts["M"] = read_operator(M, rng, "M", DENSE_LIMIT, Allowance(allowance.relative)).operator
     if call.Minv is not None:
         parts["Minv"] = _inverse(call.Minv, "Minv", rng)
     if call.OPinv is not None:

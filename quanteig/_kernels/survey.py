@@ -21,7 +21,7 @@ def raw_csr(matrix: csr_array[Any]) -> tuple[Array, Array, Array, int]:
 
 @kernel(array(types.uint64), array(types.uint32), array(types.float64), types.int64)
 def _survey(pointers: Array, columns: Array, values: Array, width: int) -> tuple[float, float, float]:
-    """The interval and a bound on the asymmetry, which is infinite for any other fault."""
+    """The interval and the worst row's relative asymmetry, which is infinite for any other fault."""
     n, one, step = np.uint64(len(pointers) - 1), np.uint64(1), np.uint64(width)
     fault = (0.0, 0.0, math.inf)
     for i in range(n):
@@ -66,11 +66,15 @@ def _survey(pointers: Array, columns: Array, values: Array, width: int) -> tuple
         if not abs(centre) + radius + row_skew < math.inf:
             return fault
         cursors[i] = cursor
-        lo, hi, skew = min(lo, centre - radius), max(hi, centre + radius), max(skew, row_skew)
+        lo, hi, skew = (
+            min(lo, centre - radius),
+            max(hi, centre + radius),
+            max(skew, row_skew / (abs(centre) + radius + 1e-300)),
+        )
     return (lo, hi, skew) if unmatched == 0 else fault
 
 
 def survey(matrix: csr_array[Any]) -> Interval | None:
     """The Gershgorin interval, if the matrix is canonical, finite and Hermitian to its last bits."""
     lo, hi, skew = _survey(*raw_csr(matrix))
-    return (lo, hi) if skew <= 2e-16 * max(abs(lo), abs(hi)) else None
+    return (lo, hi) if skew <= 2e-16 else None

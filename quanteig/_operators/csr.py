@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from quanteig._operators.asymmetry import not_finite, not_hermitian
+from quanteig._operators.asymmetry import Allowance, judge, not_finite
 from quanteig._operators.base import Kernel, Operator, disc_interval
 from quanteig._types import Array, Floats, Interval
 
@@ -106,7 +106,7 @@ def _canonical(matrix: csr_array[Any], name: str) -> csr_array[Any]:
     return matrix
 
 
-def _hermitian_part(matrix: csr_array[Any], tolerance: float, name: str) -> csr_array[Any]:
+def _hermitian_part(matrix: csr_array[Any], allowance: Allowance, name: str) -> csr_array[Any]:
     """The matrix or an exactly Hermitian copy, or an error that names the entry at fault."""
     columns = matrix.tocsc()
     mirrored = columns.data.conj()
@@ -115,18 +115,18 @@ def _hermitian_part(matrix: csr_array[Any], tolerance: float, name: str) -> csr_
             return matrix
         # An assembled matrix has a symmetric pattern and unequal roundings.
         mean = matrix.data / 2 + mirrored / 2
-        if 2 * np.abs(matrix.data - mean).max() <= tolerance * np.abs(mean).max():
-            return csr_array((mean, matrix.indices, matrix.indptr), shape=matrix.shape)
+        skews, sizes = 2 * abs(matrix.data - mean), np.maximum(abs(matrix.data), abs(mirrored))
+        judge(matrix, _row_sums(matrix, skews), _row_sums(matrix, sizes), allowance, name)
+        return csr_array((mean, matrix.indices, matrix.indptr), shape=matrix.shape)
     mirror = csr_array((mirrored, columns.indices, columns.indptr), shape=matrix.shape)
-    half_skew: csr_array[Any] = csr_array(matrix / 2 - mirror / 2)
-    if half_skew.nnz and 2 * abs(half_skew.data).max() > tolerance * abs(matrix.data).max():
-        raise not_hermitian(matrix, *_largest_entry(half_skew, abs(half_skew.data)), name)
+    skew, larger = csr_array(abs(matrix / 2 - mirror / 2)), csr_array(abs(matrix).maximum(abs(mirror)))
+    judge(matrix, 2 * _row_sums(skew, skew.data), _row_sums(larger, larger.data), allowance, name)
     hermitian = csr_array(matrix / 2 + mirror / 2)
     hermitian.sum_duplicates()
     return hermitian
 
 
-def read_sparse(A: Any, name: str, tolerance: float) -> CSR:
+def read_sparse(A: Any, name: str, allowance: Allowance) -> CSR:
     """Any of SciPy's sparse formats, checked. The caller's data is not changed."""
     double = np.dtype(complex if A.dtype.kind == "c" else float)
     # Convert the type first: duplicate entries of a narrow type could overflow when summed.
@@ -138,4 +138,4 @@ def read_sparse(A: Any, name: str, tolerance: float) -> CSR:
 
         if (discs := survey(matrix)) is not None:
             return CSR.of(matrix, discs)
-    return CSR.of(_hermitian_part(_canonical(matrix, name), tolerance, name))
+    return CSR.of(_hermitian_part(_canonical(matrix, name), allowance.for_type(A.dtype), name))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from quanteig._memory import require_memory
-from quanteig._operators.asymmetry import not_finite, not_hermitian
+from quanteig._operators.asymmetry import Allowance, judge, not_finite
 from quanteig._operators.base import Operator, disc_interval
 from quanteig._types import Array, Floats, Interval
 
@@ -106,8 +106,9 @@ def survey(matrix: Array) -> _Survey:
     return _Survey(radii, skews)
 
 
-def read_dense(A: Array, name: str, tolerance: float) -> DenseMatrix:
+def read_dense(A: Array, name: str, allowance: Allowance) -> DenseMatrix:
     """A square array of numbers, checked. It is copied only to change its type or to make it Hermitian."""
+    allowance = allowance.for_type(A.dtype)
     if A.dtype.kind == "c" and not A.imag.any():
         A = A.real
     dtype = np.dtype(complex if A.dtype.kind == "c" else float)
@@ -120,11 +121,8 @@ def read_dense(A: Array, name: str, tolerance: float) -> DenseMatrix:
         raise not_finite(A[i, j], i, j, name)
     if skews.any() and not (skews <= _LAST_BITS * (radii + abs(A.diagonal()))).all():
         require_memory(3 * A.nbytes, f"The Hermitian part of {name}", "Pass a LinearOperator.")
+        judge(A, skews, radii + abs(A.diagonal()) + skews / 2, allowance, name)
         half = A / 2
-        half_skew = abs(half - half.T.conj())
-        if 2 * half_skew.max() > tolerance * abs(A).max():
-            i, j = np.unravel_index(half_skew.argmax(), A.shape)
-            raise not_hermitian(A, int(i), int(j), name)
         A = half + half.T.conj()
         radii = survey(A).radii
     return DenseMatrix(len(A), dtype, A, radii)

@@ -2,25 +2,28 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
-from quanteig._operators.asymmetry import asymmetry_tolerance
+from quanteig._operators.asymmetry import MISTAKE, Allowance, warn
 from quanteig._operators.base import Operator, check_shape
-from quanteig._operators.csr import CSR
+from quanteig._operators.csr import read_sparse
 from quanteig._types import Array, Floats
 
-# An operator with an inner iterative solve may be this far from Hermitian, relative to its norm.
-_MOST_NOISE = 1e-6
 _MOST_ENTRIES = 20_000_000
 # Random vectors that test for symmetry and estimate the rows' sizes.
-SAMPLES = 3
+_SAMPLES = 3
+_ROUNDING = 1e-13
+# Rows that differ in size by more than this could hide the light ones' asymmetry, so they are scaled.
+_UNEVEN = 1e3
+# Up to this size, reading an operator's columns and factorising beats an inner iteration.
+COLUMN_LIMIT = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class MatrixFree(Operator):
     rounding: float = 0.0
     rows: Floats | None = None
     seconds: float | None = None
+    name: str = "A"
+    allowance: Allowance = field(default_factory=Allowance)
 
     @cached_property
     def size(self) -> float:
@@ -73,9 +78,7 @@ class MatrixFree(Operator):
                 return self
         pointers = np.cumsum([0, *map(len, values)])
         transposed = csr_array((np.concatenate(values), np.concatenate(indices), pointers), shape=(n, n))
-        matrix = csr_array(transposed.conj() / 2 + transposed.T / 2)
-        matrix.sum_duplicates()
-        return CSR.of(matrix)
+        return read_sparse(transposed.T, self.name, self.allowance).in_type(self.dtype)
 
 
 def is_matrix_free(A: Any) -> bool:
@@ -110,36 +113,82 @@ def wrap_operator(A: Any, rng: np.random.Generator, name: str = "A") -> MatrixFr
     def product(vector: Array) -> Array:
         return np.array(matvec(np.array(vector, narrow)), dtype).reshape(n)
 
-    single = asymmetry_tolerance(sample.dtype) > asymmetry_tolerance(float)
-    return MatrixFree(n, dtype, product, float(np.finfo(sample.dtype).eps) if single else 0.0)
+    rounding = float(np.finfo(sample.dtype).eps) if sample.dtype.kind in "fc" else 0.0
+    return MatrixFree(n, dtype, product, rounding * (rounding > 1e-10), name=name)
 
 
-def sampled(operator: MatrixFree, rng: np.random.Generator, name: str) -> tuple[MatrixFree, float]:
-    """The operator with its rows' sizes, and ‖A − Aᴴ‖ / ‖A‖ in the Frobenius norm, from random vectors."""
-    space = operator.space
-    probes: list[Any] = [space.gaussian(rng) for _ in range(SAMPLES)]
-    images: list[Any] = [_finite(operator.apply(probe), name) for probe in probes]
+class Sample(NamedTuple):
+    """An operator with its rows' sizes, and its relative errors of symmetry and of linearity.
+
+    The first is ‖A − Aᴴ‖ / ‖A‖ in the Frobenius norm.
+    """
+
+    operator: MatrixFree
+    asymmetry: float
+    nonlinearity: float
+    products: int
+
+
+def sampled(operator: MatrixFree, rng: np.random.Generator, weights: Floats | None = None) -> Sample:
+    """Apply the operator to random vectors. With ``weights`` it is scaled by them on both sides."""
+    space, length = operator.space, math.sqrt(operator.dimension)
+
+    def image_of(vector: Array) -> Array:
+        # A finite difference is accurate only at the length for which its step was chosen, which is one.
+        scaled = vector / length if weights is None else vector * weights / length
+        image = _finite(operator.apply(scaled), operator.name)
+        return image if weights is None else image * weights
+
+    probes = [space.gaussian(rng) for _ in range(_SAMPLES)]
+    images = [image_of(probe) for probe in probes]
     size = max(float(np.abs(image).max()) for image in images) or 1.0
     for image in images:
         image /= size
-    rows = np.sqrt(sum(abs(image) ** 2 for image in images) / SAMPLES)
-    skew = max(
-        abs(space.dot(probes[i], images[j]) - space.dot(images[i], probes[j]))
-        for i, j in combinations(range(SAMPLES), 2)
+    rows, norm = np.sqrt(sum(abs(image) ** 2 for image in images) / _SAMPLES), space.norm(images[0]) or 1.0
+    pairs = combinations(range(_SAMPLES), 2)
+    skew = (
+        max(abs(space.dot(probes[i], images[j]) - space.dot(images[i], probes[j])) for i, j in pairs) / norm
     )
-    return replace(operator, rows=size * rows), skew / (space.norm(images[0]) or 1.0)
+    operator = replace(operator, rows=size * length * rows)
+    if skew <= _ROUNDING:
+        return Sample(operator, skew, 0.0, _SAMPLES)
+    departure = image_of(0.6 * probes[0] + 0.8 * probes[1]) / size - 0.6 * images[0] - 0.8 * images[1]
+    return Sample(operator, skew, space.norm(departure) / norm, _SAMPLES + 1)
 
 
-def checked(operator: MatrixFree, rng: np.random.Generator, name: str = "A") -> MatrixFree:
-    """The operator with its rows' sizes and its noise, if ⟨x, Ay⟩ and ⟨Ax, y⟩ agree."""
-    operator, asymmetry = sampled(operator, rng, name)
-    if asymmetry <= max(1e-13, 32 * operator.noise):
-        return operator
-    # More than rounding, so it may all sit in one entry, which the Frobenius ratio dilutes by √N.
-    noise = 4 * asymmetry * math.sqrt(operator.dimension)
-    if noise > _MOST_NOISE:
-        raise ValueError(
-            f"{name} is not Hermitian: <x, {name}y> and <{name}x, y> differ by a relative {asymmetry:.2g} "
-            f"for random x and y. Pass ({name} + {name}.H) / 2, or use scipy.sparse.linalg.eigs."
-        )
-    return replace(operator, rounding=noise)
+def checked(operator: MatrixFree, rng: np.random.Generator, worst_case: bool) -> tuple[Operator, int]:
+    """The operator with its rows' sizes and its noise, if it is Hermitian enough, and the products taken.
+
+    A linear operator's asymmetry may all sit in one entry, which a sample dilutes by √N. With
+    ``worst_case`` the noise allows for that.
+    """
+    operator, asymmetry, nonlinearity, products = sampled(operator, rng)
+    name, n, rows = operator.name, operator.dimension, operator.row_sizes()
+    linear, typical = nonlinearity < asymmetry / 30, float(np.partition(rows, n // 10)[n // 10])
+    defect = 4 * asymmetry * math.sqrt(n) if linear else max(asymmetry, nonlinearity)
+    if asymmetry > _ROUNDING:
+        noise = defect if worst_case else max(asymmetry, nonlinearity)
+        operator = replace(operator, rounding=max(operator.noise, noise))
+    if 0 < typical * _UNEVEN < operator.size:
+        light = sampled(operator, rng, np.sqrt(typical / np.maximum(rows, typical)))
+        products += light.products
+        # Rounding from the heavy rows is not linear, and tells nothing of the light ones.
+        if light.nonlinearity < light.asymmetry / 30 and light.asymmetry > asymmetry:
+            asymmetry, defect = light.asymmetry, 4 * light.asymmetry * math.sqrt(n)
+    allowed = float(operator.allowance.of(operator.size)) / operator.size
+    if min(defect, 10 * asymmetry if linear else asymmetry / 3) <= allowed:
+        return operator, products
+    if (
+        linear
+        and asymmetry <= MISTAKE < defect
+        and n <= COLUMN_LIMIT
+        and (known := operator.with_entries()) is not operator
+    ):
+        return known, products + n
+    measured = f"<x, {name}y> and <{name}x, y> differ by a relative {asymmetry:.2g} for random x and y"
+    if asymmetry > MISTAKE:
+        remedy = f"Pass ({name} + {name}.H) / 2, or use scipy.sparse.linalg.eigs."
+        raise ValueError(f"{name} is not Hermitian: {measured}. {remedy}")
+    remedy = "To silence this, pass a larger tol or eps."
+    warn(f"{name} is not quite Hermitian: {measured}, which limits the accuracy. {remedy}")
+    return replace(operator, allowance=Allowance(MISTAKE)), products

@@ -1,17 +1,17 @@
 """Recognise the kind of matrix that the caller passed, and check it."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
 
-from quanteig._operators.asymmetry import asymmetry_tolerance
+from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import Operator, check_shape
 from quanteig._operators.csr import read_sparse
 from quanteig._operators.dense import read_dense
-from quanteig._operators.matrix_free import SAMPLES, checked, is_matrix_free, wrap_operator
+from quanteig._operators.matrix_free import checked, is_matrix_free, wrap_operator
 from quanteig._operators.pauli import is_pauli_sum, pauli_matrix
-from quanteig._types import Array
 
 
 class Reading(NamedTuple):
@@ -21,7 +21,12 @@ class Reading(NamedTuple):
     products: int = 0
 
 
-def as_array(A: Any, name: str) -> Array:
+def adopted(A: Any, name: str) -> Any:
+    """A as an operator, a Pauli sum, a SciPy sparse matrix or an array."""
+    if is_matrix_free(A) or is_pauli_sum(A) or issparse(A):
+        return A
+    if hasattr(A, "to_scipy_sparse"):
+        return A.to_scipy_sparse()
     if np.ma.is_masked(A):
         raise ValueError(f"{name} has masked entries. Fill them first.")
     try:
@@ -36,17 +41,27 @@ def as_array(A: Any, name: str) -> Array:
     return array
 
 
-def read_operator(A: Any, rng: np.random.Generator, name: str = "A", column_limit: int = 0) -> Reading:
-    """A matrix-free operator has its columns read if its dimension is at most ``column_limit``."""
+def read_operator(
+    A: Any,
+    rng: np.random.Generator,
+    name: str = "A",
+    column_limit: int = 0,
+    allowance: Allowance | None = None,
+    worst_case: bool = False,
+) -> Reading:
+    """A matrix-free operator has its columns read if its dimension is at most ``column_limit``.
+
+    ``worst_case`` is for a larger one, as in `checked`.
+    """
+    A, allowance = adopted(A, name), allowance or Allowance()
     if is_matrix_free(A):
-        operator = wrap_operator(A, rng, name)
-        if operator.dimension > column_limit:
-            return Reading(checked(operator, rng, name), 1 + SAMPLES)
-        tolerance = max(asymmetry_tolerance(float), 64 * operator.noise)
-        return Reading(read_dense(operator.toarray(), name, tolerance), 1 + operator.dimension)
+        wrapped = wrap_operator(A, rng, name)
+        allowance = Allowance(max(allowance.relative, 4 * wrapped.noise), allowance.absolute)
+        if wrapped.dimension <= column_limit:
+            return Reading(read_dense(wrapped.toarray(), name, allowance), 1 + wrapped.dimension)
+        operator, products = checked(replace(wrapped, allowance=allowance), rng, worst_case)
+        return Reading(operator, 1 + products)
     if is_pauli_sum(A):
         A = pauli_matrix(A)
-    if not issparse(A):
-        A = as_array(A, name)
     check_shape(A.shape, name)
-    return Reading((read_sparse if issparse(A) else read_dense)(A, name, asymmetry_tolerance(A.dtype)))
+    return Reading((read_sparse if issparse(A) else read_dense)(A, name, allowance))

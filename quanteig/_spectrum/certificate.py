@@ -5,11 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from quanteig._spectrum.budget import Stagnation, patience_for
 from quanteig._spectrum.polynomial import Polynomial
 from quanteig._spectrum.recurrence import PlainRecurrence
 from quanteig._spectrum.tridiagonal import Tridiagonal
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array, Floats, Interval
+
+_WATCH_EVERY = 64
 
 
 def deflatable(values: Floats, residuals: Floats, edges: Interval, allowance: float) -> int:
@@ -44,9 +47,12 @@ def first_outside(
         return None
     recurrence, previous_beta = PlainRecurrence(polynomial, deflated), 0.0
     recurrence.restart(start.vector)
-    steps = []
+    steps: list[tuple[float, float]] = []
+    stagnation = Stagnation(budget, polynomial.products * patience_for(space.dimension))
     while sides:
         budget.allow(1)
+        if len(steps) % _WATCH_EVERY == 0:
+            stagnation.watch(math.log(min(side[4] for side in sides)))
         alpha, beta = recurrence.step()
         steps.append((alpha, beta))
         budget.spend(polynomial.products, recurrence.step_cost)

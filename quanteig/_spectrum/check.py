@@ -189,7 +189,11 @@ def _on_the_pencil(
         return Verdict(claimed, residuals, errors, errors, scales)
 
     # Products that are noisier than rounding limit everything.
-    asked = np.maximum(radii, 100 * pencil.noise * pencil.size * lengths) if pencil.noise else radii
+    asked = (
+        np.maximum(radii, 100 * pencil.noise * max(pencil.size, abs(quotients).max()) * lengths)
+        if pencil.noise
+        else radii
+    )
     indirect = None if transformation.exact else _through_the_inverse(transformation, solution, accuracy)[1]
 
     def errors_for(floor: Any, factor: float) -> Any:

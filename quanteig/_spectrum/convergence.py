@@ -10,6 +10,7 @@ import numpy as np
 
 from quanteig._errors import NoConvergence
 from quanteig._memory import require_memory
+from quanteig._spectrum.budget import Stagnation, patience_for
 from quanteig._spectrum.goal import ROUNDING, Goal
 from quanteig._spectrum.orthogonality import USUAL_REORTHOGONALISED
 from quanteig._spectrum.polynomial import Chebyshev, Polynomial, accelerated
@@ -192,14 +193,16 @@ class Convergence:
         if (start := self._fresh(self.deflated, hinted)) is None:
             return None
         run, last, first_excess = self._run(self.polynomial, start), None, 0.0
-        # A polynomial would magnify the rounding along deflated vectors.
-        pilot = 0 if self._inverted or self.deflated else _PILOT_STEPS
+        # A polynomial would magnify the rounding along deflated vectors, and any noise in the products.
+        pilot = 0 if self._inverted or self.deflated or self._transformation.pencil.noise else _PILOT_STEPS
         cheap = run.step_cost < _CHEAP_STEP
         stride = (
             _FIRST_SOLVES if self._inverted else min(pilot or math.inf, 10 + 10 * cheap + 2 * self._missing)
         )
+        stagnation = Stagnation(self.workspace.budget, patience_for(self._space.dimension))
         while True:
             try:
+                stagnation.watch(-last.excess if last else -math.inf)
                 run.extend(int(stride))
             except NoConvergence as error:
                 if last is None:

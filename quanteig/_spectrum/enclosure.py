@@ -1,5 +1,6 @@
 """What a short probe tells of the whole spectrum. The probe is set aside for the solver to carry on."""
 
+from quanteig._spectrum.budget import Stagnation, patience_for
 from quanteig._spectrum.goal import Selection
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.transformation import Unshifted
@@ -28,9 +29,12 @@ def enclose(pencil: Pencil, workspace: Workspace) -> Interval:
     probe = workspace.probe(transformation)
     assert probe is not None
     workspace.set_aside(transformation, probe)
+    stagnation = Stagnation(workspace.budget, patience_for(pencil.space.dimension))
     while True:
         probe.extend(8)
         lo, hi = probe.T.ritz(0), probe.T.ritz(-1)
         margin = _MARGIN * (hi - lo) + max(1e-13, 16 * pencil.noise) * max(abs(lo), abs(hi))
-        if min(probe.certainty(lo - margin), probe.certainty(hi + margin)) >= 1:
+        certainty = min(probe.certainty(lo - margin), probe.certainty(hi + margin))
+        stagnation.watch(certainty * probe.start.log_floor)
+        if certainty >= 1:
             return (lo - margin) * transformation.unit, (hi + margin) * transformation.unit

@@ -9,13 +9,12 @@ from scipy.sparse.linalg import LinearOperator, minres
 from quanteig._errors import NoConvergence
 from quanteig._factorisations import DoesNotFit, Factoriser, Factors
 from quanteig._operators.base import Operator
+from quanteig._operators.matrix_free import COLUMN_LIMIT
 from quanteig._operators.space import Space
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.transformation import Inverse
 from quanteig._types import Array
 
-# Up to this size, reading an operator's columns and factorising beats an inner iteration.
-COLUMN_LIMIT = 20_000
 # An inner iteration is taken to cost this many products.
 _INNER_STEPS = 200
 

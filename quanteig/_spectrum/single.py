@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quanteig._spectrum import harmonic
+from quanteig._spectrum.budget import Stagnation, patience_for
 from quanteig._spectrum.goal import ROUNDING, Goal
 from quanteig._spectrum.probe import Probe
 from quanteig._spectrum.refined import Window, refined_vector
@@ -76,10 +77,16 @@ class SingleProbe:
         if len(probe.T) == 0:
             probe.extend(batch)
         history: list[tuple[int, float]] = []
+        dimension, interior = (
+            self.transformation.pencil.space.dimension,
+            self.transformation.selection.interior,
+        )
+        stagnation = Stagnation(self.workspace.budget, patience_for(dimension, interior))
         while True:
             points, certainty = self._look(probe)
             if certainty >= 1:
                 return points
+            stagnation.watch(certainty * probe.start.log_floor)
             steps = len(probe.T)
             if points:
                 self.workspace.budget.estimate = float(self.transformation.eigenvalues(np.array(points[0])))

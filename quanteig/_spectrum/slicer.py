@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quanteig._errors import NoConvergence
+from quanteig._operators.matrix_free import COLUMN_LIMIT
 from quanteig._spectrum.check import Verdict, checked
 from quanteig._spectrum.goal import Goal
-from quanteig._spectrum.inverses import COLUMN_LIMIT
 from quanteig._spectrum.monitor import Patience, inversion_cost
 from quanteig._spectrum.moves import Setback, moved, on_an_eigenvalue
 from quanteig._spectrum.shifts import Shifts

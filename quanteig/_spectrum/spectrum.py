@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from quanteig._errors import NoConvergence
+from quanteig._operators.matrix_free import COLUMN_LIMIT
 from quanteig._spectrum.enclosure import ritz_range
 from quanteig._spectrum.goal import Goal, Selection
-from quanteig._spectrum.inverses import COLUMN_LIMIT
 from quanteig._spectrum.monitor import inversion_cost, is_graded, most_steps
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.recurrence import step_overhead

@@ -10,6 +10,7 @@ from scipy.fft import dct
 
 from quanteig._arguments import unit_vector
 from quanteig._methods.qsp.walk_filter import WalkFilter
+from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.dense import read_dense
 from quanteig._operators.pauli import PauliSum, is_pauli_sum
 from quanteig._types import Floats
@@ -97,7 +98,7 @@ def polynomial_filter(A: Any, coefficients: Any, *, v0: Any = None) -> QuantumCi
     series = np.polynomial.chebyshev.chebtrim(series.astype(float))
     if not np.abs(chebval(np.cos(np.linspace(0, np.pi, 64 * len(series))), series)).max() <= 0.999:
         raise ValueError("The polynomial must stay within ±0.999 on [-1, 1]. Scale it down.")
-    lo, hi = read_dense(matrix, "A", 1e-10).discs
+    lo, hi = read_dense(matrix, "A", Allowance()).discs
     if lo == hi:
         raise ValueError("A must not be a multiple of the identity, for which α is zero.")
     walk = PauliWalk(PauliSum.of(A)) if is_pauli_sum(A) else RowWalk(matrix, (lo, hi))

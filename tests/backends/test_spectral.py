@@ -57,3 +57,15 @@ def test_a_window_that_cuts_through_a_band(probes):
 def test_bad_probes():
     with pytest.raises(TypeError, match="'level'"):
         Krylov(probes="all")
+
+
+@pytest.mark.parametrize("n", [40, 600])
+def test_a_state_beyond_rounding_is_guaranteed_only_across_a_gap(backend, n):
+    def result_for(second):
+        A = with_spectrum(np.r_[0, 0, second, np.linspace(0.2, 1, n - 3)])
+        return eigsh_min(A, 2e-12, 1 - 1e-12, backend=backend, rng=0)
+
+    near, far = result_for(3e-12), result_for(0.1)
+    assert (near.guaranteed, far.guaranteed, far.caveat) == (False, True, "")
+    assert "rounding may mix" in near.caveat
+    assert near.caveat in repr(near)

@@ -3,13 +3,16 @@
 import importlib
 import inspect
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
+import pandas
 import pytest
 import scipy.io
 import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
+import sparse
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, aslinearoperator
 from spectra import cycle, mass_matrix, path, tridiagonal, tridiagonal_eigenvalues, with_spectrum
 
@@ -315,3 +318,33 @@ def test_ghost_copies_do_not_spoil_a_vector():
         A = with_spectrum(np.random.default_rng(seed).uniform(-1, 1, 5), seed)
         w, v = eigsh(A, 1, which="SA", backend="krylov", rng=seed)
         assert np.linalg.norm(A @ v - w * v) <= 3e-14
+
+
+@SIZES
+def test_v0_alone_fixes_the_bits(n):
+    A, v0 = 2 * sp.eye_array(n) - cycle(n), np.random.default_rng(0).random(n)
+    first, second = (eigsh(A, 3, which="LA", v0=v0) for _ in range(2))
+    np.testing.assert_array_equal(np.vstack(first), np.vstack(second))
+
+
+@SIZES
+def test_a_tol_of_one_still_gives_useful_values(n):
+    A = with_spectrum(np.linspace(0, 1, n) ** 2)
+    np.testing.assert_allclose(eigsh(A, 3, tol=1, rng=0)[0], np.linspace(0, 1, n)[-3:] ** 2, rtol=2e-3)
+
+
+@SIZES
+def test_objects_that_only_behave_like_matrices(n):
+    T, expected = tridiagonal(n), tridiagonal_eigenvalues(n)
+    product = SimpleNamespace(shape=T.shape, matvec=T.dot)
+    inverse = SimpleNamespace(shape=T.shape, matvec=sla.splu(T.tocsc()).solve)
+    for A, options in (
+        (product, {"which": "SA"}),
+        (T, {"sigma": 0, "OPinv": inverse}),
+        (pandas.DataFrame(T.toarray()), {"which": "SA"}),
+        (sparse.COO.from_scipy_sparse(T), {"sigma": 0}),
+        (sparse.GCXS.from_scipy_sparse(T), {"which": "SA", "M": sparse.eye(n)}),
+    ):
+        w, v = eigsh(A, 2, rng=0, **options)
+        np.testing.assert_allclose(w, expected[:2], rtol=1e-9)
+        assert v.dtype == float

@@ -227,7 +227,10 @@ def test_a_defect_in_one_entry_of_a_large_operator(seed):
     D = sp.diags_array(np.r_[0, np.linspace(1, 2, n - 1)])
     defect = sp.coo_array(([1.0], ([0], [1])), shape=(n, n))
     with pytest.raises(ValueError, match="not Hermitian"):
-        eigsh_min(aslinearoperator(D + 5e-4 * defect), rng=seed)
+        eigsh_min(aslinearoperator(D + 0.05 * defect), rng=seed)
+    with pytest.warns(RuntimeWarning, match="not quite Hermitian"):
+        warned = eigsh_min(aslinearoperator(D + 5e-4 * defect), rng=seed)
+    assert abs(warned.eigenvalue) <= warned.eps
     slight = eigsh_min(aslinearoperator(D + 1e-8 * defect), rng=seed)
     assert abs(slight.eigenvalue) <= slight.eps < 1e-5
 
