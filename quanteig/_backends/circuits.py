@@ -113,11 +113,9 @@ class Sampler(Aer):
 
     @property
     def _noiseless(self) -> bool:
-        machine = _machine(self.sampler)
-        if type(machine).__name__ == "AerSimulator":
-            run_options = getattr(self.sampler.options, "run_options", None) or {}
-            return machine.options.noise_model is None and "noise_model" not in run_options
-        return type(self.sampler).__name__ == "StatevectorSampler"
+        from quanteig.circuits._exactness import is_exact
+
+        return is_exact(self.sampler)
 
     def _shortfall(self, resources: Resources, task: Task) -> str | None:
         size = getattr(_machine(self.sampler), "num_qubits", None)
