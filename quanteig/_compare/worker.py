@@ -106,12 +106,19 @@ def main() -> None:
                 (folder / name).write_bytes(pickle.dumps(Trial("failed", f"{type(error).__name__}: {error}")))
 
 
+def _search_path() -> list[str]:
+    """Our own path, with the working folder last: it may be needed for a matvec, but must shadow nothing."""
+    here = os.getcwd()
+    return sorted((os.path.abspath(entry) for entry in sys.path), key=lambda entry: entry == here)
+
+
 def run_all(
     job: Job, names: list[str], repeats: int, timeout: float, begun: Callable[[str], None]
 ) -> list[Trial]:
     """Each solver's trial. The child is started again after any solver that ends it."""
-    command = [sys.executable, "-c", f"from {__name__} import main; main()"]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    # -P keeps the working folder from shadowing the standard library.
+    command = [sys.executable, "-P", "-c", f"from {__name__} import main; main()"]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(_search_path())}
     with tempfile.TemporaryDirectory() as temporary:
         folder, waiting = Path(temporary), list(names)
         try:
