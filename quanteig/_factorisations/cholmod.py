@@ -9,9 +9,14 @@ from scipy.sparse import csc_matrix, csr_array
 from quanteig._factorisations.cost import sparse_solve_cost
 from quanteig._factorisations.fill import Fill
 from quanteig._factorisations.interface import Solver
+from quanteig._memory import address_space
 
 LEAST_FLOPS = 2e8
 """Below this, CHOLMOD does not repay its import and its slower solves."""
+LEAST_ADDRESS_SPACE = 2**30
+"""CHOLMOD brings its own BLAS and threads, which hang or end the process if they cannot be mapped."""
+BYTES_PER_ENTRY = 32
+"""A generous size for its factor, which it maps before them."""
 
 
 @cache
@@ -26,7 +31,9 @@ def _library() -> Any:
 
 def cholmod_pays(fill: Fill) -> bool:
     """Whether CHOLMOD is worth using, allowed and installed."""
-    return fill.flops > LEAST_FLOPS and os.environ.get("QUANTEIG_CHOLMOD") != "0" and _library() is not None
+    if fill.flops <= LEAST_FLOPS or os.environ.get("QUANTEIG_CHOLMOD") == "0":
+        return False
+    return address_space() > LEAST_ADDRESS_SPACE + BYTES_PER_ENTRY * fill.entries and _library() is not None
 
 
 class Cholmod:

@@ -11,8 +11,9 @@ from quanteig._memory import format_bytes, total_memory
 
 MEMORY_SHARE = 0.5
 """The factors leave the rest to the Lanczos vectors and to the model's own error."""
-SUPERLU_MOST_NONZEROS = 2**31 // 30
-"""SuperLU's first allocation has 30 entries for each nonzero, and is counted in 32 bits."""
+SUPERLU_FIRST_FILL = 30
+SUPERLU_MOST_NONZEROS = 2**31 // SUPERLU_FIRST_FILL
+"""SuperLU's first allocation has that many entries for each nonzero, and is counted in 32 bits."""
 SUPERLU_MOST_ENTRIES = 2**30
 SUPERLU_MOST_ROWS = 2**25
 """Its work arrays have up to 64 bytes a row, also counted in 32 bits."""
@@ -39,7 +40,7 @@ class Cost(NamedTuple):
         if not self.fits:
             raise does_not_fit(
                 f"they need about {format_bytes(self.nbytes)}, and may use "
-                f"{format_bytes(MEMORY_SHARE * total_memory())} of this machine's memory"
+                f"{format_bytes(MEMORY_SHARE * total_memory())} of the memory that this process can have"
             )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from quanteig._factorisations.banded import is_narrow
 from quanteig._factorisations.cost import band_cost, dense_cost
 from quanteig._factorisations.equilibration import Equilibrated, equilibrate
+from quanteig._factorisations.headroom import prepare_blas
 from quanteig._factorisations.interface import Attempt, DoesNotFit, Factors, ZeroPivot, does_not_fit
 from quanteig._factorisations.pencil import DensePencil, Matrix, SparsePencil
 from quanteig._factorisations.refinement import STABLE, checked
@@ -49,8 +50,11 @@ class Factoriser:
 
     @cached_property
     def solve_cost(self) -> float:
-        """Modelled seconds of one solve, before any factorisation."""
-        return self._strategy.cost.solve
+        """Modelled seconds of one solve, before any factorisation, or infinity if memory runs out."""
+        try:
+            return self._strategy.cost.solve
+        except MemoryError:
+            return math.inf
 
     def definite(self, shift: float, sign: int = 1) -> Factors | None:
         """Factors of A − shift·M, or ``None`` unless the pivots prove sign times it positive definite."""
@@ -91,6 +95,7 @@ class Factoriser:
         self, shift: float, factorise: Callable[[Any, Equilibrated[Any]], Factors | None]
     ) -> Factors | None:
         try:
+            prepare_blas()
             strategy: Any = self._strategy if shift else self._strategy_at_zero
             return factorise(strategy, equilibrate(strategy.matrix(shift)))
         except ZeroPivot:

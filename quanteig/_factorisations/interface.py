@@ -40,6 +40,6 @@ Attempt: TypeAlias = Callable[[], Solver | None]
 def does_not_fit(cause: str) -> DoesNotFit:
     """The error for this cause, with the remedy."""
     return DoesNotFit(
-        f"The factors of the shifted matrix do not fit: {cause}. Use a machine with more memory, "
+        f"The factors of the shifted matrix do not fit: {cause}. Give the process more memory, "
         "or give eigsh an iterative solver as OPinv."
     )

@@ -30,7 +30,12 @@ class Interruptible(Generic[T]):
         )
         release = weakref.finalize(self, _release, worker, finished, released)
         try:
-            worker.start()
+            try:
+                worker.start()
+            except RuntimeError:
+                # A limit on memory or processes leaves no room for a thread.
+                self._results.append(work())
+                return
             while not finished.wait(0.1):
                 pass
             if errors:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-from quanteig._factorisations.cost import sparse_solve_cost
+from quanteig._factorisations.cost import SUPERLU_FIRST_FILL, sparse_solve_cost
+from quanteig._factorisations.headroom import headroom
 from quanteig._factorisations.interface import Solver, ZeroPivot, does_not_fit
 from quanteig._factorisations.interruptible import Interruptible
 from quanteig._factorisations.ordering import Ordering
@@ -63,7 +64,7 @@ class SparseLU:
                 x: Array = self._lu.result.solve(b, "T")
             else:
                 x = self._lu.result.solve(b.conj()).conj()
-        except RuntimeError as error:
+        except (RuntimeError, MemoryError) as error:
             raise does_not_fit(f"SuperLU found no memory for a solve ({str(error).strip()})") from error
         return x if self._ordering is None else x.take(self._ordering.rank, axis=0)
 
@@ -85,8 +86,11 @@ def pivoted_lu(matrix: csr_array[Any], seconds: float, columns: Literal["COLAMD"
 
 
 def _factorise(matrix: csc_array[Any], panel_size: int, options: dict[str, Any]) -> Any:
+    # L and U each reserve values and 32-bit indices, and halve the request until it is granted.
+    appetite = 2 * SUPERLU_FIRST_FILL * matrix.nnz * (matrix.dtype.itemsize + 4)
     try:
-        return splu(matrix, relax=RELAX, panel_size=panel_size, **options)
+        with headroom(appetite):
+            return splu(matrix, relax=RELAX, panel_size=panel_size, **options)
     except (RuntimeError, SystemError) as error:
         # SuperLU has many words for a lack of memory, and only these for a zero pivot.
         if "exactly singular" in str(error) or "failed to factorize" in str(error):
