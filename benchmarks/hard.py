@@ -14,7 +14,7 @@ from benchmarks.hard_cases import case, is_right
 from benchmarks.report import table
 
 VERDICTS = ("right", "refused", "stopped", "wrong")
-# CPU seconds for a call. SciPy would iterate for minutes on many, so it gets the longer time only where we fail.
+# CPU seconds for a call. SciPy would run for minutes on many, so it gets the longer time only where we fail.
 SHORT, LONG = 0.5, 30.0
 SIZES = (12, 40, 40, 150, 150, 300, 600)
 # These seeds were not used to develop the solver.

@@ -10,9 +10,9 @@ from quanteig._backends.base import Backend, Eigenpair, Searches
 from quanteig._operators.base import norm_bound
 from quanteig._problem import Problem, read_problem
 from quanteig._result import EigenResult
-from quanteig._spectrum.check import rayleigh_quotients
 from quanteig._spectrum.goal import Goal
 from quanteig._spectrum.lapack import compressed
+from quanteig._spectrum.measure import rayleigh_quotients
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.shifts import Shifts
 from quanteig._spectrum.solver import polished

@@ -4,7 +4,7 @@ A block of vectors is an array with one vector in each row.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -24,10 +24,6 @@ _SERIAL_PRODUCTS = 2**18
 _NARROWEST_PIECE, _NARROWEST_TILE = 512, 16
 # A vector that still cancels after this many passes of Gram-Schmidt lies in the span.
 _MOST_PASSES = 4
-# Ignored components may outgrow the others by this factor before their rounding shows.
-_MOST_GROWTH = 30.0
-# Each filtering shrinks them by a few orders of magnitude.
-_MOST_FILTERS = 12
 # A random vector keeps more than this share of its norm outside any proper subspace.
 _USED_UP = 1e-9
 # Combinations go by pieces of this many entries, so that a block can be overwritten in little more memory.
@@ -192,48 +188,3 @@ class Space:
 
     orthogonalise = project
     """`project`, for a vector that a recurrence will go on with."""
-
-
-@dataclass(frozen=True, eq=False)
-class MetricSpace(Space):
-    """The inner product xᴴ M y, for a semi-definite M.
-
-    ``scaling`` gives M a unit diagonal, and is zero where M's diagonal is. After it, ``least`` is
-    under the non-zero eigenvalues. For a singular M, ``drop_null`` removes what M ignores, in place.
-    """
-
-    product: Callable[[Array], Array]
-    cost: float
-    scaling: Floats
-    least: float
-    drop_null: Callable[[Array], None] | None = None
-
-    @property
-    def dual_cost(self) -> float:
-        return self.cost
-
-    def gaussian(self, rng: np.random.Generator) -> Array:
-        return np.asarray(super().gaussian(rng) * self.scaling)
-
-    def small_component(self, probability: float) -> float:
-        return super().small_component(probability) * math.sqrt(self.least)
-
-    def dual(self, vector: Array) -> Array:
-        return self.product(vector)
-
-    def duals(self, block: Array) -> Array:
-        return np.array([self.product(vector) for vector in block]).reshape(block.shape)
-
-    def orthogonalise(self, vector: Array, blocks: Sequence[Array]) -> Projection:
-        norm, dual, removed = self.project(vector, blocks)
-        if self.drop_null is None:
-            return norm, dual, removed
-        # Components that M ignores grow unseen in a recurrence. A final solve restores them.
-        vector[self.scaling == 0] = 0
-        for _filtering in range(_MOST_FILTERS):
-            scaled = vector / (self.scaling + (self.scaling == 0))
-            if not self.dot(scaled, scaled) > (_MOST_GROWTH * norm) ** 2:
-                break
-            self.drop_null(vector)
-            norm, dual, _ = self.project(vector, blocks)
-        return norm, dual, removed

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quanteig._operators.space import MetricSpace, Space
 from quanteig._spectrum.budget import Budget
 from quanteig._spectrum.goal import ROUNDING, Accuracy
-from quanteig._spectrum.pencil import Pencil
+from quanteig._spectrum.measure import measure, overlap_errors
 from quanteig._spectrum.solver import DOMINANT, Solution
 from quanteig._spectrum.transformation import Transformation
 from quanteig._types import Array, Floats
@@ -27,7 +26,6 @@ _RELATIVE_RESOLUTION, _ROW_RESOLUTION = 1e-8, 1e-13
 _LAST_RESORT = 100.0
 # An inverse whose own rounding is beyond this share of a point tells nothing about it.
 _MOST_NOISE = 0.03
-_MOST_OVERLAP = 1e-6
 # Blocks of this many entries bound the check's memory.
 _BLOCK_ENTRIES = 2**20
 
@@ -52,53 +50,6 @@ class Verdict(NamedTuple):
         return int(failed.argmax()) if failed.any() else len(failed)
 
 
-class _Measured(NamedTuple):
-    """Rayleigh quotients, and residuals and row scales in the units of the eigenvalues."""
-
-    quotients: Floats
-    residuals: Floats
-    scales: Floats
-    stiffnesses: Floats
-    lengths: Floats
-
-
-def rayleigh_quotients(pencil: Pencil, vectors: Array) -> Floats:
-    assert pencil.A is not None
-    return pencil.space.dots(vectors, pencil.A.apply_rows(vectors)) / pencil.space.dots(
-        vectors, pencil.space.duals(vectors)
-    )
-
-
-def _measure(transformation: Transformation, vectors: Array, by_rows: bool) -> _Measured:
-    pencil = transformation.pencil
-    assert pencil.A is not None
-    space, images = pencil.space, pencil.A.apply_rows(vectors)
-    duals = vectors if pencil.M is None else pencil.M.apply_rows(vectors)
-    quotients = space.dots(vectors, images) / space.dots(vectors, duals)
-    if len(vectors) == 1:
-        space.axpy(-quotients[0], duals[0], images[0])
-    else:
-        images -= quotients[:, None] * duals
-    ones = np.ones(len(vectors))
-    if not by_rows:
-        return _Measured(quotients, space.lengths(images), pencil.size * ones, ones, ones)
-    rows = pencil.rows
-    scales = space.lengths(vectors * (rows.A + abs(quotients)[:, None] * rows.M))
-    scaled, masses = vectors, ones
-    if pencil.M is not None:
-        scaled, masses, images = (
-            vectors / rows.weights,
-            space.lengths(duals * rows.weights),
-            images * rows.weights,
-        )
-    lengths, scales = ones if pencil.M is None else space.lengths(scaled) / masses, scales / masses
-    # How far rounding the entries can move each eigenvalue: |x|ᵀ (|A| + |λ| |M|) |x|, roughly.
-    stiffnesses = space.dots(
-        scaled, scaled * (pencil.stiffnesses + abs(quotients)[:, None] * (rows.M * rows.weights))
-    )
-    return _Measured(quotients, space.lengths(images) / masses, scales, stiffnesses, lengths)
-
-
 def _through_the_inverse(
     transformation: Transformation, solution: Solution, accuracy: Accuracy
 ) -> tuple[Floats, Floats]:
@@ -120,21 +71,6 @@ def _through_the_inverse(
     )
 
 
-def _overlap_errors(space: Space, vectors: Array, deflated: Sequence[Array]) -> Floats:
-    """How far each vector is from orthonormal, seen in one combination of them all."""
-    coefficients = 1.5 + np.cos(np.arange(len(vectors)) ** 2.0) / 2
-    total = space.combine(coefficients[None], vectors)[0]
-    dual = space.dual(total)
-    errors = abs(space.overlaps(vectors, dual) - coefficients)
-    errors += max((abs(space.overlaps(block, dual)).max() for block in deflated), default=0.0)
-    scaled = (
-        total / (space.scaling + (space.scaling == 0)) * (space.scaling > 0)
-        if isinstance(space, MetricSpace)
-        else total
-    )
-    return np.asarray(errors / max(_MOST_OVERLAP, 100 * ROUNDING * space.dot(scaled, scaled)))
-
-
 def checked(
     transformation: Transformation,
     solution: Solution,
@@ -150,7 +86,7 @@ def checked(
     verdict = _on_the_pencil(transformation, solution, accuracy, budget)
     if len(vectors) == 1 and not deflated:
         return verdict
-    overlaps = _overlap_errors(transformation.pencil.space, vectors, deflated)
+    overlaps = overlap_errors(transformation.pencil.space, vectors, deflated)
     return verdict._replace(
         errors=np.maximum(verdict.errors, overlaps),
         lenient_errors=np.maximum(verdict.lenient_errors, overlaps),
@@ -168,8 +104,7 @@ def _on_the_pencil(
 
     step = max(1, _BLOCK_ENTRIES // pencil.space.dimension)
     pieces = [
-        _measure(transformation, vectors[i : i + step], accuracy.by_rows)
-        for i in range(0, len(vectors), step)
+        measure(transformation, vectors[i : i + step], accuracy.by_rows) for i in range(0, len(vectors), step)
     ]
     quotients, residuals, scales, stiffnesses, lengths = (
         pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)

@@ -4,27 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from quanteig._errors import NoConvergence
 from quanteig._memory import require_memory
 from quanteig._spectrum.budget import Stagnation, patience_for
-from quanteig._spectrum.goal import ROUNDING, Goal
+from quanteig._spectrum.goal import Goal
+from quanteig._spectrum.look import Look, look_at
 from quanteig._spectrum.orthogonality import USUAL_REORTHOGONALISED
 from quanteig._spectrum.polynomial import Chebyshev, Polynomial, accelerated
 from quanteig._spectrum.recurrence import step_overhead
-from quanteig._spectrum.solver import DOMINANT, Monitor, Progress, Rest, wanted
-from quanteig._spectrum.thick_restart import Ritz, ThickRestart
+from quanteig._spectrum.solver import Monitor, Progress, Rest
+from quanteig._spectrum.thick_restart import ThickRestart
 from quanteig._spectrum.transformation import ShiftInvert
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array, Floats
 
 # An inverse shows a dominant point within this many steps.
 _FIRST_SOLVES = 5
-# It resolves separate points to far better than the pencil's rounding within this many, and two for each.
-_QUICK_SOLVES = 20
 # This many steps tell enough of the spectrum to choose a polynomial.
 _PILOT_STEPS = 32
 # A run that is further on than this finishes sooner than a new one on a polynomial.
@@ -33,39 +31,6 @@ _NEARLY_DONE = 0.35
 _HINT_STRENGTH = 1e3
 # Steps that take less than this cost less than looking at them.
 _CHEAP_STEP = 5e-5
-_WORKING_DIGITS = -math.log(ROUNDING)
-
-
-class Look(NamedTuple):
-    """A run's Ritz pairs, with their ``points`` and their ``order`` of selection.
-
-    In that order, ``needed`` are wanted, ``converged`` have converged, and ``usable`` are worth
-    keeping. ``dominant`` is the number to deflate before all else. ``excess`` is the logarithm of
-    the worst wanted residual over its tolerance.
-    """
-
-    run: ThickRestart
-    ritz: Ritz
-    points: Floats
-    order: Array
-    needed: int
-    converged: int
-    usable: int
-    dominant: int
-    excess: float
-
-    @property
-    def point_norm(self) -> float:
-        polynomial = self.run.polynomial
-        damped = abs(polynomial.centre) + polynomial.radius if isinstance(polynomial, Chebyshev) else 0.0
-        return max(-float(self.points[0]), float(self.points[-1]), damped)
-
-    def resolutions(self, positions: Array) -> Floats:
-        """How far rounding may have moved these points."""
-        rounding = max(4 * ROUNDING, self.run.polynomial.transformation.pencil.noise) * self.point_norm
-        if isinstance(self.run.polynomial, Chebyshev):
-            return np.full(len(positions), rounding)
-        return np.maximum(self.run.noise(self.ritz.coordinates[:, positions]), rounding)
 
 
 @dataclass
@@ -112,47 +77,6 @@ class Convergence:
         size = (capacity + 2 * count) * self._space.vector_bytes
         require_memory(size, f"A Lanczos basis for {count} eigenpairs", "Ask for fewer, or use eigsh_min.")
         return ThickRestart(polynomial, self.deflated, capacity, start, self._fresh, self.workspace.budget)
-
-    def _dominant(self, ritz: Ritz, order: Array, needed: int, noise: Floats) -> int:
-        """The number of leading pairs that dwarf the rest and have converged, if more are wanted."""
-        sizes = abs(ritz.values[order])
-        later = np.maximum.accumulate(sizes[::-1])[::-1]
-        count = int((later[1:] * DOMINANT < np.minimum.accumulate(sizes)[:-1]).argmax()) + 1
-        if count >= max(needed, self._missing) or not later[count] * DOMINANT < sizes[:count].min():
-            return 0
-        return count * bool((ritz.residuals[order[:count]] <= noise[:count]).all())
-
-    def _look(self, run: ThickRestart) -> Look:
-        transformation, accuracy, ritz = self._transformation, self.goal.accuracy, run.ritz()
-        points = run.polynomial.points(ritz.values)
-        order = transformation.selection.depth(points).argsort(kind="stable")
-        needed = self.goal.count
-        if len(self.locked) or self.goal.extra:
-            positions = wanted(transformation, self.goal, np.append(self.locked, points)).positions
-            needed = max(self._missing, int(np.count_nonzero(positions >= len(self.locked))))
-        leading = order[: needed + max(14, self.goal.count // 2)]
-        values, residuals = ritz.values[leading], ritz.residuals[leading]
-        allowed = np.zeros(1)
-        if not accuracy.finest:
-            share = min(0.9 * (accuracy.leak or 1.0), accuracy.slack / 2)
-            allowed = np.nan_to_num(
-                share * accuracy.radius(transformation.eigenvalues(points[leading])), posinf=0
-            )
-        if accuracy.by_rows and (not self._inverted or run.steps > _QUICK_SOLVES + 2 * needed):
-            # What has not converged quickly is a cluster that only rounding splits.
-            allowed = np.maximum(allowed, transformation.grain * (8 if self._inverted else 1 / 8))
-        tolerances = run.polynomial.residuals(values, allowed, ritz.norm)
-        damped = run.polynomial.damps(values)
-        unfinished = damped | (residuals > tolerances)
-        converged = int(unfinished.argmax()) if unfinished.any() else len(leading)
-        usable = int(damped.argmax()) if damped.any() else len(leading)
-        excess = math.log(max(float((residuals[:needed] / (tolerances[:needed] + 1e-300)).max()), 1.0))
-        dominant = 0
-        if self._inverted and len(order) > 1 and abs(ritz.values).min() * DOMINANT < ritz.norm:
-            noise = np.maximum(tolerances, run.noise(ritz.coordinates[:, leading]))
-            dominant = self._dominant(ritz, order, needed, noise)
-        excess = excess if needed <= len(order) else _WORKING_DIGITS
-        return Look(run, ritz, points, order, needed, converged, usable, dominant, excess)
 
     def _stride(self, look: Look, last: Look | None, taken: int) -> int:
         """The steps to take before the next look, which itself costs as much as a few."""
@@ -208,8 +132,8 @@ class Convergence:
                 if last is None:
                     raise
                 self.error = error
-                return self._look(run)
-            look = self._look(run)
+                return look_at(run, self.goal, self.locked)
+            look = look_at(run, self.goal, self.locked)
             if self.rest is None:
                 self.rest = Rest(look.points, look.ritz.coordinates[0] ** 2)
             if hinted and self.workspace.overlap is not None and not run.restarted:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 from quanteig._memory import require_memory
-from quanteig._operators.space import MetricSpace
+from quanteig._operators.metric_space import MetricSpace
 from quanteig._spectrum.budget import Budget
 from quanteig._spectrum.goal import ROUNDING, Goal
 from quanteig._spectrum.pencil import Pencil

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array
 from quanteig._factorisations import Factoriser, Factors
 from quanteig._operators.base import Operator
 from quanteig._operators.matrix_free import COLUMN_LIMIT, MatrixFree
-from quanteig._operators.space import MetricSpace
+from quanteig._operators.metric_space import MetricSpace
 from quanteig._spectrum.goal import Selection
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.transformation import Unshifted

@@ -8,7 +8,8 @@ import numpy as np
 
 from quanteig._factorisations import Factoriser
 from quanteig._operators.base import Operator
-from quanteig._operators.space import MetricSpace, Space
+from quanteig._operators.metric_space import MetricSpace
+from quanteig._operators.space import Space
 from quanteig._types import Floats, Interval
 
 _INFINITE = 1e8
