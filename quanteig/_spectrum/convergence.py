@@ -31,6 +31,16 @@ _NEARLY_DONE = 0.35
 _HINT_STRENGTH = 1e3
 # Steps that take less than this cost less than looking at them.
 _CHEAP_STEP = 5e-5
+# The modelled seconds of a look, and the most steps that it is taken to be worth.
+_LOOK_COST, _LOOK_COST_PER_ENTRY, _MOST_STEPS_A_LOOK = 1.5e-4, 8e-8, 10
+_STEPS_PER_PAIR = 1.7
+# Convergence speeds up as it goes, so a stride covers this share of the steps that seem to be left.
+_AIM = 0.7
+# A restart keeps this share of the unwanted Ritz vectors, and costs each step about this share of a
+# reorthogonalisation.
+_KEPT_SHARE, _RESTART_SHARE = 0.4, 0.12
+# With more than this share of the basis wanted, those that have converged are locked to make room.
+_CROWDED = 0.8
 
 
 @dataclass
@@ -81,14 +91,15 @@ class Convergence:
     def _stride(self, look: Look, last: Look | None, taken: int) -> int:
         """The steps to take before the next look, which itself costs as much as a few."""
         run = look.run
-        least = min(10, 1 + int((1.5e-4 + 8e-8 * run.size**2) / run.step_cost))
-        most = max(
-            2 * least, min(run.steps // 4, 4 * least + run.steps // 16), int(1.7 * look.needed) - run.steps
+        least = min(
+            _MOST_STEPS_A_LOOK, 1 + int((_LOOK_COST + _LOOK_COST_PER_ENTRY * run.size**2) / run.step_cost)
         )
+        # Overshoot by a small share of the run, but do not look before the basis can hold the wanted pairs.
+        share = min(run.steps // 4, 4 * least + run.steps // 16)
+        most = max(2 * least, share, int(_STEPS_PER_PAIR * look.needed) - run.steps)
         if last is None or last.excess <= look.excess:
             return most
-        # Convergence speeds up as it goes, so aim short.
-        return max(least, min(most, math.ceil(0.7 * look.excess * taken / (last.excess - look.excess))))
+        return max(least, min(most, math.ceil(_AIM * look.excess * taken / (last.excess - look.excess))))
 
     def _watch(self, look: Look, fraction: float) -> None:
         budget, first = self.workspace.budget, look.order[0]
@@ -104,7 +115,7 @@ class Convergence:
 
     def _accelerated(self, look: Look) -> Chebyshev | None:
         ritz, count = look.ritz, self.goal.count
-        overhead = step_overhead(self._space, (0.2 + 0.7 * USUAL_REORTHOGONALISED) * look.run.capacity)
+        overhead = step_overhead(self._space, (_RESTART_SHARE + USUAL_REORTHOGONALISED) * look.run.capacity)
         kernel = partial(self.workspace.kernel, self._transformation)
         weights = ritz.coordinates[0] ** 2
         return accelerated(
@@ -148,16 +159,16 @@ class Convergence:
                 pilot = 2 * pilot if 2 * pilot <= run.capacity else 0
                 if fraction < _NEARLY_DONE and (polynomial := self._accelerated(look)):
                     run, last, pilot = self._handed_over(look, polynomial), None, 0
-                    stride = 10 + int(1.5 * self._missing)
-            elif look.usable < look.needed < (run.steps - 30) // 2:
+                    stride = 10 + int(_STEPS_PER_PAIR * self._missing)
+            elif look.usable < look.needed and run.steps > _PILOT_STEPS + 2 * look.needed:
                 # The polynomial damps wanted points.
                 run, last = self._handed_over(look, Polynomial(self._transformation)), None
             if pilot > run.size:
                 stride = min(stride, pilot - run.size)
             if run.size == run.capacity:
-                kept = min(look.needed + (run.size - look.needed) * 2 // 5, run.size - 1)
-                if look.needed > 0.8 * run.size and look.converged:
-                    return look._replace(dominant=0)
+                kept = min(look.needed + int(_KEPT_SHARE * (run.size - look.needed)), run.size - 1)
+                if look.needed > _CROWDED * run.size and look.converged:
+                    return look
                 run.restart(look.ritz, look.order[:kept])
 
     def _handed_over(self, look: Look, polynomial: Polynomial) -> ThickRestart:

@@ -14,6 +14,12 @@ from quanteig._types import Array, Floats
 
 # An inverse resolves separate points far below the pencil's rounding in so many steps, and two for each.
 _QUICK_SOLVES = 20
+# A residual is rounding at this many of the lightest row's on an inverse, and at its reciprocal on A.
+_GRAINS = 8
+# Pairs beyond the wanted ones that are followed too, since a probe may deflate them.
+_SPARE = 14
+# A run aims at this share of the residual that the exit check allows.
+_SAFETY = 0.9
 _WORKING_DIGITS = -math.log(ROUNDING)
 
 
@@ -69,17 +75,17 @@ def look_at(run: ThickRestart, goal: Goal, locked: Floats) -> Look:
     if len(locked) or goal.extra:
         positions = wanted(transformation, goal, np.append(locked, points)).positions
         needed = max(1, goal.count - len(locked), int(np.count_nonzero(positions >= len(locked))))
-    leading = order[: needed + max(14, goal.count // 2)]
+    leading = order[: needed + max(_SPARE, goal.count // 2)]
     values, residuals = ritz.values[leading], ritz.residuals[leading]
     allowed = np.zeros(1)
     if not accuracy.finest:
-        share = min(0.9 * (accuracy.leak or 1.0), accuracy.slack / 2)
+        share = min(_SAFETY * (accuracy.leak or 1.0), accuracy.slack / 2)
         allowed = np.nan_to_num(
             share * accuracy.radius(transformation.eigenvalues(points[leading])), posinf=0
         )
     if accuracy.by_rows and (not inverted or run.steps > _QUICK_SOLVES + 2 * needed):
         # What has not converged quickly is a cluster that only rounding splits.
-        allowed = np.maximum(allowed, transformation.grain * (8 if inverted else 1 / 8))
+        allowed = np.maximum(allowed, transformation.grain * (_GRAINS if inverted else 1 / _GRAINS))
     tolerances = run.polynomial.residuals(values, allowed, ritz.norm)
     damped = run.polynomial.damps(values)
     unfinished = damped | (residuals > tolerances)

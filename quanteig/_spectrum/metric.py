@@ -19,6 +19,8 @@ from quanteig._types import Array, Floats
 # With M scaled to a unit diagonal, eigenvalues within the first of zero are zero, and those within
 # the others may be errors of assembly.
 _NULL, _ASSEMBLY_ERRORS = 1e-13, (1e-11, 1e-9)
+# A weaker lower bound than this would lengthen every probe.
+_WELL_CONDITIONED = 1e-3
 # Nothing is known of a singular M's non-zero eigenvalues, but that they are above rounding.
 _UNKNOWN = 1e-16
 # A mass matrix is well conditioned once scaled, and a probe shows that within this many steps.
@@ -83,8 +85,8 @@ def with_metric(
     if (M.diagonal < 0).any() or (empty.any() and M.row_sizes()[empty].any()):
         raise _indefinite(name)
     scaling = np.where(empty, np.inf, M.diagonal) ** -0.5
-    # By Gershgorin's theorem. A weaker bound would lengthen every probe.
-    if (least := 2 - float((M.row_sizes(scaling) * scaling).max())) > 1e-3:
+    # By Gershgorin's theorem.
+    if (least := 2 - float((M.row_sizes(scaling) * scaling).max())) > _WELL_CONDITIONED:
         return space(min(least, 1.0))
     entries: Any = M.matrix
     dear = Factoriser(entries).least_cost > _CHEAP_SECONDS and not empty.any()
@@ -99,7 +101,7 @@ def with_metric(
     else:
         unit = scaling[:, None] * entries * scaling + np.diag(1.0 * empty)
     factoriser = Factoriser(unit)
-    for least in (1e-3, _NULL):
+    for least in (_WELL_CONDITIONED, _NULL):
         if factoriser.definite(least):
             return space(least)
     for shift in (_NULL, *_ASSEMBLY_ERRORS):

@@ -26,6 +26,8 @@ _RESOLVED = 0.1
 _FILTERED_STEPS = 40
 # It takes 1 + _WASTE / degree times the products of a plain run, at the highest degree allowed.
 _WASTE = 7.0
+# A value under this is too near the damped range to be of use.
+_DAMPED = 1.01
 _RESCALE_BEYOND = 1e60
 
 
@@ -121,7 +123,7 @@ class Chebyshev(Polynomial):
         return self.transformation.residuals(values, residuals * gain, norm)
 
     def damps(self, values: Floats) -> Array:
-        return abs(values) < 1.01
+        return abs(values) < _DAMPED
 
 
 def product_cost(transformation: Transformation, kernel: Kernel | None) -> float:

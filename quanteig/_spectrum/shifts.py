@@ -20,6 +20,8 @@ _BESIDE_ZERO = 1e-13
 _RETREAT, _MOST_GUESSES = 8, 12
 # An inner iteration cannot cope with a shift closer to an eigenvalue than this share of the norm.
 _INNER_NUDGE = 1e-8
+# A matrix that would take under this many seconds without fill fits with any.
+_SURELY_FITS = 2e-3
 
 
 @dataclass
@@ -48,7 +50,7 @@ class Shifts:
 
     def _fitting(self) -> Factoriser | None:
         factoriser = self.factoriser
-        small = factoriser is not None and factoriser.least_cost < 2e-3
+        small = factoriser is not None and factoriser.least_cost < _SURELY_FITS
         return factoriser if small or (factoriser is not None and factoriser.cost < math.inf) else None
 
     def unshifted(self, selection: Selection, solves: bool = True) -> Unshifted:
