@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-from quanteig._memory import address_space
+from quanteig._memory import address_space, require_memory
 
 BLAS_BUFFER_BYTES = 34 * 2**20
 """NumPy's and SciPy's OpenBLAS each map a little less than this, on their first call that needs it."""
@@ -24,8 +24,7 @@ def prepare_blas() -> None:
 
 @cache
 def _map_buffers() -> None:
-    if address_space() < 2 * BLAS_BUFFER_BYTES:
-        raise MemoryError("this process's limit, ulimit -v or -d, leaves no room for BLAS")
+    require_memory(2 * BLAS_BUFFER_BYTES, "BLAS", "Raise the limit.")
     dtrsv(np.eye(2), np.ones(2))
     np.linalg.solve(np.eye(2), np.ones(2))
 
