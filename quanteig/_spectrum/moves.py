@@ -69,7 +69,7 @@ def _cleared(
     depth -= max(first - depth, 0.0)
     shift = float(transformation.eigenvalues(selection.depth(np.array(depth))))
     roundings = _STEP_AWAY * _ON_AN_EIGENVALUE * ROUNDING * transformation.pencil.typical_row
-    stand_off = max(_STAND_OFF * abs(shift), roundings)
+    stand_off = max((_STAND_OFF if transformation.exact else _GAP_STAND_OFF) * abs(shift), roundings)
     if not isinstance(transformation, ShiftInvert):
         return shift - sign * stand_off
     old, nearest_is_wanted = transformation.shift, -first * _STEP_AWAY > setback.norm
@@ -95,6 +95,9 @@ def moved(
     """An inverse whose shift is closer to the next wanted eigenvalue, with none in between."""
     selection, pencil = transformation.selection, shifts.pencil
     inverted = isinstance(transformation, ShiftInvert)
+    if isinstance(transformation, ShiftInvert) and not transformation.exact:
+        # What an inexact inverse has cleared is not clear for A, so our own factors start at the same shift.
+        return shifts.at(transformation.shift, selection.scaled(1 / transformation.unit))
     if selection.interior:
         centre = float(transformation.eigenvalues(np.array(selection.centre)))
         return None if inverted else shifts.at(centre, Selection("LM"))

@@ -12,8 +12,9 @@ import numpy as np
 from quanteig._errors import NoConvergence
 from quanteig._memory import require_memory
 from quanteig._spectrum.certificate import deflatable, first_outside
-from quanteig._spectrum.convergence import Convergence, Look
+from quanteig._spectrum.convergence import Convergence
 from quanteig._spectrum.goal import ROUNDING, Goal
+from quanteig._spectrum.look import Look
 from quanteig._spectrum.polynomial import Polynomial
 from quanteig._spectrum.recurrence import step_overhead
 from quanteig._spectrum.solver import (

@@ -25,6 +25,12 @@ _AFFORDABLE_SECONDS, _AFFORDABLE_FACTOR = 1.0, 5.0
 # Polishing leaves overlaps under the first of these. The second is for deflated vectors that have
 # errors of their own, which orthogonality would pass on to a stiff row.
 _OVERLAPS = (1e-12, 1e-9)
+# A dominant point is deflated with up to so many others, within so many times its distance from the shift.
+_MOST_DOMINANT, _CLUSTER = 200, 100
+
+
+def _points(order: Transformation, found: list[Slice]) -> Floats:
+    return order.points(np.concatenate([np.empty(0), *(part.values for part in found)]))
 
 
 @dataclass
@@ -66,7 +72,7 @@ class Slicer:
                         least_error, best = setback.error, found
             except Abandoned as abandoned:
                 progress = abandoned.progress
-                if 0 < abandoned.ahead < goal.count:
+                if 0 < abandoned.ahead < goal.count and not self._replaceable(transformation):
                     # The leading pairs are easy, and the shift can move on only once they are certified.
                     yield from self.slices(
                         transformation, replace(goal.tightened(), count=abandoned.ahead), at_an_end
@@ -80,13 +86,19 @@ class Slicer:
 
             following = None
             if self._may_move(goal, setback):
-                if transformation.selection.which == "LM" and not on_an_eigenvalue(transformation, setback):
+                stays = not transformation.exact or on_an_eigenvalue(transformation, setback)
+                if transformation.selection.which == "LM" and not (
+                    stays and isinstance(transformation, ShiftInvert)
+                ):
                     yield from self._split(transformation, goal, at_an_end, setback)
                     return
                 following = moved(self.shifts, self.solver, transformation, self.deflated, setback, at_an_end)
             if following is None and setback.error is not None:
                 break
             transformation, patient, setback = following or transformation, following is None, None
+        if best is not None and (rescued := self._without_dominant(best, goal)):
+            yield from rescued
+            return
         if best is None or least_error > 1:
             raise NoConvergence(
                 "An eigenpair failed its check against A and M, and no shift repaired it. Check that each "
@@ -137,10 +149,30 @@ class Slicer:
         self.shifts.budget.products += len(solution.points)
         return solution._replace(vectors=polished(transformation, solution.vectors, self.deflated, overlap))
 
-    @staticmethod
-    def _keeps_a_part(found: Slice, verdict: Verdict, goal: Goal) -> bool:
+    def _replaceable(self, transformation: Transformation) -> bool:
+        """Whether our own factors can replace an inexact inverse. Its vectors would then spoil theirs."""
+        pencil = transformation.pencil
+        readable = pencil.A is not None and pencil.space.dimension <= COLUMN_LIMIT
+        return not transformation.exact and (readable or self.shifts.factoriser is not None)
+
+    def _without_dominant(self, found: Slice, goal: Goal) -> list[Slice]:
+        """Where the shift cannot move, deflate unwanted points that dwarf the wanted ones, and try again."""
+        transformation, norm, before = found.transformation, found.solution.norm, self.deflated
+        dwarfed = abs(found.solution.points[0]) * DOMINANT < norm
+        if not dwarfed or transformation.pencil.A is not None or len(before) > _MOST_SHIFTS:
+            return []
+        reach = _CLUSTER * transformation.unit / norm
+        cluster = replace(goal.tightened(), count=1, extra=_MOST_DOMINANT, reach=reach)
+        try:
+            parts = list(self.slices(transformation.selecting("LM"), cluster, False))
+            parts += self.slices(transformation, goal, False)
+        except NoConvergence:
+            parts = []
+        return self._best(transformation, goal, parts, before)
+
+    def _keeps_a_part(self, found: Slice, verdict: Verdict, goal: Goal) -> bool:
         """Whether to go on from the pairs that passed. A first inverse would rather find them again."""
-        if not verdict.passed or goal.extra:
+        if not verdict.passed or goal.extra or self._replaceable(found.transformation):
             return False
         sizes = abs(found.solution.points)
         return isinstance(found.transformation, ShiftInvert) or sizes[0] > DOMINANT * sizes[verdict.passed]
@@ -193,22 +225,22 @@ class Slicer:
         setback: Setback | None = None,
     ) -> Iterator[Slice]:
         """Take a selection "LM" as its two sides, each with its own shifts, and keep the best of both."""
-
-        def points() -> Floats:
-            return order.points(np.concatenate([np.empty(0), *(part.values for part in found)]))
-
         before, found = self.deflated, list(self.slices(sides[0], goal.tightened(), at_an_end, setback))
-        if len(points()) < goal.count or self._may_rival(order, sides[1], wanted(order, goal, points()).edge):
+        points = _points(order, found)
+        if len(points) < goal.count or self._may_rival(order, sides[1], wanted(order, goal, points).edge):
             found += self.slices(sides[1], goal, at_an_end)
-        chosen, first = np.zeros(len(points()), bool), 0
-        if found:
-            chosen[wanted(order, goal, points()).positions] = True
-        # The pairs that lose go back into the spectrum, where a later solve may want them.
-        self.deflated = before
-        for part in found:
-            if (kept := chosen[first : first + len(part.values)]).any():
-                yield self._taken(part.only(kept))
-            first += len(part.values)
+        yield from self._best(order, goal, found, before)
+
+    def _best(
+        self, order: Transformation, goal: Goal, found: list[Slice], before: Sequence[Array]
+    ) -> list[Slice]:
+        """The pairs that the goal wants. The others go back into the spectrum, for a later solve."""
+        self.deflated, points = before, _points(order, found)
+        if not found:
+            return []
+        chosen = np.isin(np.arange(len(points)), wanted(order, goal, points).positions)
+        masks = np.split(chosen, np.cumsum([len(part.values) for part in found])[:-1])
+        return [self._taken(part.only(mask)) for part, mask in zip(found, masks, strict=True) if mask.any()]
 
     def _may_rival(self, order: Transformation, side: Transformation, depth: float) -> bool:
         """Whether this side may hold a point of lesser depth."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 from spectra import cycle, keeps_promises, mass_matrix, tridiagonal, tridiagonal_eigenvalues
 
 from benchmarks.families import beam, curl_curl
@@ -173,3 +173,23 @@ def test_a_promised_vector_of_a_degenerate_level():
     assert eigsh_min(A, 1e-6, sigma=4.0, v0=np.kron(*modes), overlap=0.9, rng=0).eigenvalue == pytest.approx(
         4
     )
+
+
+@pytest.mark.parametrize("sigma", [-1e-2, -1e-4])
+@pytest.mark.parametrize("side", [26, 38])
+def test_the_callers_inverse_in_single_precision(side, sigma):
+    A = sp.kronsum(cycle(side), cycle(side), "csc")
+    factors = splu((A - sigma * sp.eye_array(side**2, format="csc")).astype(np.float32))
+    inverse = LinearOperator(
+        A.shape, lambda x: factors.solve(x.astype(np.float32)).astype(float), dtype=float
+    )
+    w = eigsh(A, 5, sigma=sigma, OPinv=inverse, rng=0)[0]
+    np.testing.assert_allclose(w, [0] + [4 * np.sin(np.pi / side) ** 2] * 4, atol=1e-6)
+
+
+@pytest.mark.parametrize(("which", "expected"), [("LA", [101, 102, 103, 104]), ("BE", [100, 100, 101, 102])])
+def test_an_inverse_alone_beside_an_unwanted_eigenvalue(backend, which, expected):
+    values, sigma = np.r_[np.arange(200.0), 100, 100], 100 + 1e-9
+    inverse, dummy = sp.diags_array(1 / (values - sigma)), LinearOperator((202, 202), None, dtype=float)
+    w = eigsh(dummy, 4, sigma=sigma, which=which, OPinv=inverse, backend=backend, rng=0)[0]
+    np.testing.assert_allclose(w, expected, rtol=1e-12)
