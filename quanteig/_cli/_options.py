@@ -2,12 +2,18 @@
 
 import argparse
 import os
+import re
 from typing import Any, TypeAlias
 
 from .. import gallery
-from .._files import SUFFIXES, read_matrix
+from .._files import read_matrix
+from ._output import print_note
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
+
+_FILE_OPTIONS = ("variable", "member", "layout", "index_base", "triangle", "decimal", "first_row")
+# A gallery name has no dot before its colon.
+_FILE_NAME = re.compile(r"[^:]*\.\w+|.*\.(mtx|gz|np[yz]|mat)", re.IGNORECASE)
 
 
 def add_matrix(parser: argparse.ArgumentParser) -> None:
@@ -15,18 +21,36 @@ def add_matrix(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "matrix",
         metavar="FILE",
-        help=f"a Hermitian matrix ({', '.join(SUFFIXES)}), or a gallery name such as laplacian:300,300",
+        help="a Hermitian matrix (Matrix Market, NumPy, MATLAB or a text table, perhaps compressed or in an "
+        "archive), or a gallery name such as laplacian:300,300",
     )
-    parser.add_argument("--variable", metavar="NAME", help="the matrix to take from a .mat or .npz file")
+    group = parser.add_argument_group("reading the file")
+    group.add_argument("--variable", metavar="NAME", help="the matrix to take from a MATLAB or .npz file")
+    group.add_argument("--member", metavar="NAME", help="the file to take from a zip or tar archive")
+    group.add_argument(
+        "--layout",
+        choices=("dense", "triplets", "nodes"),
+        help="a table's rows are the matrix's, or i, j, value, or node, dof, node, dof, value",
+    )
+    group.add_argument("--index-base", type=int, choices=(0, 1), help="where the indices of triplets start")
+    group.add_argument(
+        "--triangle", choices=("mirror", "keep"), help="whether to complete a matrix from its one triangle"
+    )
+    group.add_argument("--decimal", choices=("point", "comma"), help="a table's decimal mark")
+    group.add_argument(
+        "--first-row", choices=("size", "entry"), help="whether triplets start with the row 'N N entries'"
+    )
 
 
 def load_matrix(args: argparse.Namespace) -> Any:
     """Read the file, or build the gallery matrix, that the command line names."""
     source: str = args.matrix
-    if os.path.isfile(source) or os.path.dirname(source) or source.lower().endswith(SUFFIXES):
-        return read_matrix(source, args.variable)
-    if args.variable is not None:
-        raise ValueError(f"--variable needs a .mat or .npz file, and there is no file {source!r}")
+    options = {name: value for name in _FILE_OPTIONS if (value := getattr(args, name)) is not None}
+    if os.path.isfile(source) or os.path.dirname(source) or _FILE_NAME.fullmatch(source):
+        return read_matrix(source, notify=print_note, **options)
+    if options:
+        option = next(iter(options)).replace("_", "-")
+        raise ValueError(f"--{option} needs a file, and there is no file {source!r}")
     try:
         return gallery.build(source)
     except ValueError as error:

@@ -34,6 +34,11 @@ def print_text(text: str) -> None:
     print(text)
 
 
+def print_note(note: str) -> None:
+    """Tell of an assumption on standard error, which keeps JSON output clean."""
+    print("quanteig: note:", note, file=sys.stderr)
+
+
 def format_count(count: int) -> str:
     """Write a count in full while it is easy to read.
 

@@ -1,27 +1,38 @@
-"""Matrices from files: Matrix Market, NumPy, SciPy sparse and MATLAB."""
+"""Matrices from files, which are recognised by their content and never by their name."""
 
 import os
+import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from ._matlab import read_mat
+from ._dispatch import read_file
 from ._matrix import Matrix
-from ._matrix_market import read_matrix_market
-from ._numpy import read_numpy
+from ._request import Request
+from ._triangle import mirror
 
-__all__ = ["SUFFIXES", "Matrix", "read_matrix"]
-
-SUFFIXES = (".mtx", ".mtx.gz", ".npz", ".npy", ".mat")
+__all__ = ["Matrix", "read_matrix"]
 
 
-def read_matrix(path: str | os.PathLike[str], variable: str | None = None) -> Matrix:
-    """Read the square matrix in a file, in the format that its extension names.
+def read_matrix(
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    notify: Callable[[str], object] = warnings.warn,
+    **options: Any,
+) -> Matrix:
+    """Read the square matrix in a file.
 
     Parameters
     ----------
     path : path-like
-        A name that ends in one of ``SUFFIXES``, in either case.
+        Matrix Market, NumPy, MATLAB or a text table, perhaps compressed or in an archive.
     variable : str, optional
-        Which array to take from a ``.mat`` or ``.npz`` file that holds several.
+        Which array to take from a MATLAB or NumPy file that holds several.
+    notify : callable, optional
+        Receives one sentence for each assumption that was made about the file.
+    **options
+        The other fields of `Request`.
 
     Returns
     -------
@@ -31,24 +42,18 @@ def read_matrix(path: str | os.PathLike[str], variable: str | None = None) -> Ma
     Raises
     ------
     ValueError
-        If the file is damaged or holds no square matrix. The message starts with the path.
+        If the file is damaged, ambiguous or holds no square matrix. The message starts with the path.
     OSError
         If the file cannot be opened.
     """
     file = Path(path)
-    name = file.name.lower()
-    with file.open("rb") as stream:
-        try:
-            if not name.endswith(SUFFIXES):
-                raise ValueError(f"unknown file type; the name must end in one of {', '.join(SUFFIXES)}")
-            if not stream.peek(1):
-                raise ValueError("the file is empty")
-            if name.endswith(".mat"):
-                return read_mat(file, variable)
-            if name.endswith((".npy", ".npz")):
-                return read_numpy(stream, variable)
-            if variable is not None:
-                raise ValueError("a Matrix Market file holds one matrix; leave out --variable")
-            return read_matrix_market(stream)
-        except ValueError as error:
-            raise ValueError(f"{file}: {error}") from error
+    request = Request(variable, **options)
+    try:
+        matrix = read_file(file, request)
+        if request.triangle == "mirror":
+            matrix = mirror(matrix)
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from error
+    for note in request.notes:
+        notify(f"{file}: {note}")
+    return matrix

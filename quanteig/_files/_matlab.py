@@ -5,6 +5,7 @@ the matrix back as a NumPy file.
 """
 
 import os
+import struct
 import subprocess
 import sys
 import tempfile
@@ -15,15 +16,30 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._matrix import Matrix, choose, decoding
+from ._matrix import Matrix, choose, decoding, without_companions
 from ._numpy import read_numpy
 
 _CHILD = f"import sys; from {__name__} import convert; convert(*sys.argv[1:])"
+_VERSION_5_MARKS = (b"\0\1IM", b"\1\0MI")
+_VERSION_4_HEADER_BYTES = 20
+# Four decimal digits give the byte order, a zero, the precision and the kind of matrix.
+_VERSION_4_TYPES = {1000 * m + 10 * p + t for m in range(2) for p in range(6) for t in range(3)}
+_LONGEST_NAME = 256
+
+
+def is_mat(head: bytes) -> bool:
+    """Tell whether a MAT file of version 4 to 7 starts with `head`."""
+    if head[124:128] in _VERSION_5_MARKS or head.startswith(b"MATLAB 5.0 MAT-file"):
+        return True
+    # Version 4 has no signature, only five integers that describe the first variable.
+    return len(head) > _VERSION_4_HEADER_BYTES and any(
+        kind in _VERSION_4_TYPES and imaginary in (0, 1) and 0 < name_length <= _LONGEST_NAME
+        for kind, _, _, imaginary, name_length in (struct.unpack_from(f"{o}5i", head) for o in "<>")
+    )
 
 
 def read_mat(path: Path, variable: str | None) -> Matrix:
     """Read a plain variable or a field of a struct, such as SuiteSparse's ``Problem.A``."""
-    _check_version(path)
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, "matrix")
         child = subprocess.run(
@@ -41,15 +57,6 @@ def read_mat(path: Path, variable: str | None) -> Matrix:
             return read_numpy(stream, None)
 
 
-def _check_version(path: Path) -> None:
-    with path.open("rb") as stream:
-        header = stream.read(128)
-    if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise ValueError("MAT v7.3 (HDF5) is not supported; save it again with save('A.mat', 'A', '-v7')")
-    if header.startswith(b"# Created by Octave"):
-        raise ValueError("Octave's text format is not supported; save it again with save -v7 A.mat A")
-
-
 def convert(source: str, target: str, variable: str | None = None) -> None:
     """Do the child's work: write the chosen matrix to `target`, or exit with the reason."""
     from scipy.io import loadmat
@@ -59,11 +66,7 @@ def convert(source: str, target: str, variable: str | None = None) -> None:
     try:
         with decoding("MAT file"):
             contents = loadmat(source, appendmat=False, spmatrix=False)
-        arrays = _numeric_arrays(contents)
-        if variable is None and "Problem.A" in arrays:
-            # The other fields of a SuiteSparse problem, such as Zeros, only accompany A.
-            arrays = {k: a for k, a in arrays.items() if k == "Problem.A" or not k.startswith("Problem.")}
-        matrix = choose(arrays, variable)
+        matrix = choose(without_companions(_numeric_arrays(contents), variable), variable)
     except ValueError as error:
         sys.exit(" ".join(str(error).split()))
     with open(target, "wb") as stream:

@@ -1,6 +1,5 @@
 """What every format must deliver: one square, numeric, well-formed matrix."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -8,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from .._memory import total_memory
 from .._types import Array
 
 Matrix: TypeAlias = "Array | sparse.csr_array[Any]"
@@ -16,18 +16,15 @@ Matrix: TypeAlias = "Array | sparse.csr_array[Any]"
 _BYTES_PER_ROW = 32
 
 
-def _memory() -> int:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
-        return 2**40
+class NoMatrixError(ValueError):
+    """The file holds something else, such as a vector or prose, so in an archive it is passed over."""
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
     """Refuse a shape that no solve could use, before anything of that size is allocated."""
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
-        raise ValueError(f"expected a square matrix with at least one row, found shape {shape}")
-    if shape[0] * _BYTES_PER_ROW > _memory():
+        raise NoMatrixError(f"expected a square matrix with at least one row, found shape {shape}")
+    if shape[0] * _BYTES_PER_ROW > total_memory():
         raise ValueError(f"{shape[0]} rows would not fit in this machine's memory; check the stated size")
 
 
@@ -51,20 +48,32 @@ def checked(stored: Any) -> Matrix:
 
 def choose(arrays: Mapping[str, Any], variable: str | None) -> Matrix:
     """Take the array that is named, or else the only square matrix."""
-    names = ", ".join(arrays) or "none"
+    return checked(arrays[pick({name: array.shape for name, array in arrays.items()}, variable)])
+
+
+def pick(shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
+    """Name the array that `choose` takes, from the shapes alone."""
+    names = ", ".join(shapes) or "none"
     if variable is not None:
-        if variable not in arrays:
+        if variable not in shapes:
             raise ValueError(f"no array is named {variable!r}; the arrays are: {names}")
-        return checked(arrays[variable])
-    if len(arrays) == 1:
-        return checked(*arrays.values())
+        return variable
+    if len(shapes) == 1:
+        return next(iter(shapes))
     # MATLAB stores a scalar as 1 x 1, so that size is no candidate.
-    square = [name for name, a in arrays.items() if a.ndim == 2 and a.shape[0] == a.shape[1] > 1]
+    square = [name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] > 1]
     if not square:
-        raise ValueError(f"found no square matrix; the arrays are: {names}")
+        raise NoMatrixError(f"found no square matrix; the arrays are: {names}")
     if len(square) > 1:
         raise ValueError(f"found several square matrices ({', '.join(square)}); pick one with --variable")
-    return checked(arrays[square[0]])
+    return square[0]
+
+
+def without_companions(arrays: dict[str, Any], variable: str | None) -> dict[str, Any]:
+    """Drop the fields of a SuiteSparse problem that only accompany A, such as Zeros."""
+    if variable is not None or "Problem.A" not in arrays:
+        return arrays
+    return {k: a for k, a in arrays.items() if k == "Problem.A" or not k.startswith("Problem.")}
 
 
 @contextmanager

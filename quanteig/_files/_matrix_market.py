@@ -4,7 +4,7 @@
 entries of a symmetric file that lists both triangles.
 """
 
-import io
+import re
 from typing import TextIO
 
 import numpy as np
@@ -13,18 +13,24 @@ from scipy import sparse
 from .._types import Array, Floats
 from ._entries import VALUE_COLUMNS, Header, quote, read_entries
 from ._matrix import Matrix, check_shape
-from ._text import as_text
 
 _BANNER = "%%MatrixMarket matrix coordinate real symmetric"
 _LAYOUTS = ("coordinate", "array")
 _SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
+_BANNER_START = re.compile(
+    r"^[^\S\n]*%*[^\S\n]*matrixmarket[^\S\n]+(matrix|vector)\b", re.IGNORECASE | re.MULTILINE
+)
 
 
-def read_matrix_market(stream: io.BufferedReader) -> Matrix:
+def has_banner(start: str) -> bool:
+    """Tell whether a text claims to be Matrix Market, even if its banner is faulty."""
+    return bool(_BANNER_START.search(start)) or start.lstrip().lower().startswith("%%matrixmarket")
+
+
+def read_matrix_market(text: TextIO) -> Matrix:
     """Read a coordinate file as CSR, or an array file as a dense array, in double precision."""
-    with as_text(stream) as text:
-        header = _read_header(text)
-        table = read_entries(text, header)
+    header = _read_header(text)
+    table = read_entries(text, header)
     values = _values(table, header.field)
     if header.layout == "array":
         return _dense(values, header)
@@ -34,7 +40,8 @@ def read_matrix_market(stream: io.BufferedReader) -> Matrix:
 
 def _read_header(text: TextIO) -> Header:
     lines = ((number, line) for number, line in enumerate(text, 1) if line.strip())
-    layout, field, symmetry = _parse_banner(next(lines, (1, ""))[1])
+    banner = next((line for _, line in lines if has_banner(line) or not line.startswith(("%", "#"))), "")
+    layout, field, symmetry = _parse_banner(banner)
     for number, line in lines:
         words = line.partition("%")[0].split()
         if not words:

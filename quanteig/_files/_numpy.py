@@ -1,23 +1,34 @@
 """NumPy's ``.npy`` and ``.npz``, and the archives of ``scipy.sparse.save_npz``."""
 
-from typing import BinaryIO
+import zipfile
+from typing import IO, BinaryIO
 
 import numpy as np
 from scipy import sparse
 
+from ._containers import ZIP_MAGIC
 from ._matrix import Matrix, checked, choose, decoding
 
 _ARRAY_MAGIC = b"\x93NUMPY"
-_ZIP_MAGIC = b"PK"
 _SPARSE_KEYS = {"format", "shape", "data"}
+
+
+def is_numpy(head: bytes, stream: IO[bytes]) -> bool:
+    """Tell whether this is an array, or a zip archive with arrays at its top level."""
+    if not head.startswith(ZIP_MAGIC):
+        return head.startswith(_ARRAY_MAGIC)
+    try:
+        with decoding("zip or npz archive"), zipfile.ZipFile(stream) as archive:
+            names = archive.namelist()
+            if any(name.endswith(".npy") and "/" not in name for name in names):
+                return True
+            return bool(names) and all(name.endswith(".npy") for name in names)
+    finally:
+        stream.seek(0)
 
 
 def read_numpy(stream: BinaryIO, variable: str | None) -> Matrix:
     """Read an array or an archive, without ever unpickling."""
-    magic = stream.read(len(_ARRAY_MAGIC))
-    stream.seek(0)
-    if not magic.startswith((_ARRAY_MAGIC, _ZIP_MAGIC)):
-        raise ValueError("not a NumPy file; write it with numpy.save, numpy.savez or scipy.sparse.save_npz")
     try:
         with decoding("NumPy file"):
             stored = _load(stream, variable)

@@ -110,6 +110,15 @@ def test_variable(record):
     assert found["eigenvalue"] == pytest.approx(-3, abs=1e-4)
 
 
+def test_assumptions_are_noted_until_options_settle_them(capsys, tmp_path):
+    (tmp_path / "k").write_text("1 1 2\n2 1 -1\n2 2 2\n3 3 9\n")
+    for options, notes in (([], 2), (["--index-base", "1", "--triangle", "mirror"], 0)):
+        assert main(["solve", "k", *SOLVE[2:], "--json", *options]) == 0
+        out, err = capsys.readouterr()
+        assert json.loads(out)["eigenvalue"] == pytest.approx(1, abs=1e-4)
+        assert err.count("quanteig: note:") == notes
+
+
 @pytest.mark.parametrize("path", ["state.npz", "state"])
 def test_saved_state(record, path):
     assert record(*SOLVE, "--save-state", path)["state"]["path"] == path

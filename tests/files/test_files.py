@@ -128,7 +128,8 @@ def test_spellings_read_the_same(tmp_path, name, spelling):
         ("real", "complex", "imaginary"),
         ("real", "reel", "'reel'"),
         ("coordinate real", "array pattern", "needs 'coordinate'"),
-        ("%%MatrixMarket", "<html>", "expected a first line"),
+        ("%%MatrixMarket", "<html>", "HTML"),
+        (" symmetric", "", "expected a first line"),
     ],
 )
 def test_damaged_text_is_refused(tmp_path, old, new, message):
@@ -145,16 +146,16 @@ def test_line_number_in_a_long_file(tmp_path):
     [
         ("a.mtx", b"", "empty"),
         ("a.mtx", TEXT.partition("3 3 5")[0], "truncated"),
-        ("a.mtx", bytes(range(256)), "expected a first line"),
+        ("a.mtx", bytes(range(256)), "unknown binary format"),
         ("a.mtx.gz", ZIPPED[:-12], "gzip"),
         ("a.mtx.gz", ZIPPED[:-8] + bytes(8), "gzip"),
         ("a.mtx.gz", ZIPPED[:10] + b"\xff" * 40, "gzip"),
-        ("a.csv", "1,2", "unknown file type"),
-        ("a.npy", pickle.dumps(A), "not a NumPy file"),
+        ("a.csv", "1,2", "neither a square matrix"),
+        ("a.npy", pickle.dumps(A), "pickle"),
         ("a.npz", b"PK\x03\x04 and no more", "damaged"),
-        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "'-v7'"),
+        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "damaged MAT v7.3"),
         ("a.mat", "# Created by Octave 9.1.0\n", "save -v7"),
-        ("a.mat", TEXT, "damaged MAT file"),
+        ("a.mat", b"MATLAB 5.0 MAT-file", "damaged MAT file"),
     ],
     ids=lambda value: value[:12] if isinstance(value, str) else "bytes",
 )
