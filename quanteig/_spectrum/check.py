@@ -26,6 +26,8 @@ _RELATIVE_RESOLUTION, _ROW_RESOLUTION = 1e-8, 1e-13
 _LAST_RESORT = 100.0
 # An inverse whose own rounding is beyond this share of a point tells nothing about it.
 _MOST_NOISE = 0.03
+# Noisy products excuse this many times their noise, from rows up to so many times heavier than a pair's own.
+_NOISE_FACTOR, _NOISE_REACH = 100.0, 30.0
 # Blocks of this many entries bound the check's memory.
 _BLOCK_ENTRIES = 2**20
 
@@ -123,12 +125,11 @@ def _on_the_pencil(
         errors = np.maximum(residuals / allowed, np.maximum(drifts, resolutions) / np.maximum(radii, floor))
         return Verdict(claimed, residuals, errors, errors, scales)
 
-    # Products that are noisier than rounding limit everything.
-    asked = (
-        np.maximum(radii, 100 * pencil.noise * max(pencil.size, abs(quotients).max()) * lengths)
-        if pencil.noise
-        else radii
-    )
+    asked = radii
+    if pencil.noise:
+        # Noise in the products limits everything, but a huge entry elsewhere is no excuse for it either.
+        sizes = np.minimum(max(pencil.size, abs(quotients).max()) * lengths, _NOISE_REACH * stiffnesses)
+        asked = np.maximum(radii, _NOISE_FACTOR * pencil.noise * np.maximum(sizes, abs(quotients)))
     indirect = None if transformation.exact else _through_the_inverse(transformation, solution, accuracy)[1]
 
     def errors_for(floor: Any, factor: float) -> Any:

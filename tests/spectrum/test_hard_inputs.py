@@ -193,3 +193,11 @@ def test_an_inverse_alone_beside_an_unwanted_eigenvalue(backend, which, expected
     inverse, dummy = sp.diags_array(1 / (values - sigma)), LinearOperator((202, 202), None, dtype=float)
     w = eigsh(dummy, 4, sigma=sigma, which=which, OPinv=inverse, backend=backend, rng=0)[0]
     np.testing.assert_allclose(w, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("size", [1e4, 1e10])
+def test_a_penalty_behind_single_precision_products(size):
+    A = with_penalty(300, size).astype(np.float32)
+    operator = LinearOperator(A.shape, lambda x: A @ x.astype(np.float32), dtype=np.float32)
+    w = eigsh(operator, 2, which="SA", rng=0)[0]
+    np.testing.assert_allclose(w, tridiagonal_eigenvalues(299)[:2], rtol=1e-4)
