@@ -182,7 +182,7 @@ HARD = {
 def test_unstable_elimination_is_repaired(name, penalty, store):
     build, shift = HARD[name]
     matrix = dense(build())
-    factors = Factoriser(store(sp.block_diag([matrix, [[penalty]]]).tocsr())).general(shift)
+    factors = Factoriser(store(sp.block_diag([sp.coo_array(matrix), [[penalty]]]).tocsr())).general(shift)
     b = np.random.default_rng(2).standard_normal(len(matrix) + 1)
     x, matrix = factors.solve(b)[:-1], matrix - shift * np.eye(len(matrix))
     assert abs(matrix @ x - b[:-1]).max() <= 5e-14 * abs(matrix).sum(axis=1).max() * abs(x).max()
