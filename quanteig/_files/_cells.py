@@ -9,7 +9,8 @@ from contextlib import suppress
 from ._entries import quote
 from ._request import Request
 
-COMMENTS = ("#", "%")
+# A spreadsheet's #REF! or #N/A is a damaged cell, not a comment.
+COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))")
 # None stands for any run of blanks.
 DELIMITERS = (";", "\t", ",", None, "|")
 
@@ -18,7 +19,8 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ",
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,]+([eE][+-]?\d+)?[ij])")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _LETTERS = str.maketrans("DdiI", "eejj")
-_NUMERAL = re.compile(r"\(?[+-]?[.,]?\d[\d.,eEdDijIJ+-]*\)?")
+# Brackets belong to complex numbers only, since a spreadsheet writes -1 as (1).
+_NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,eEdDijIJ+-]*|\([\d.,eE+-]+[ij]\)")
 _GROUPED = {
     "point": re.compile(r"[+-]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?"),
     "comma": re.compile(r"[+-]?[1-9]\d{0,2}([.' ’]\d{3})+(,\d*)?"),
@@ -30,7 +32,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
     """Return a line's cells without quotes, padding, a comment after a number, or empty cells at the end."""
     if not line.isascii() or "\x1a" in line:
         line = line.translate(_TYPOGRAPHY)
-    if line.lstrip().startswith(COMMENTS):
+    if COMMENT.match(line):
         return []
     if "#" in line or "%" in line:
         line = re.sub(r"(?<=\d)\s+[#%] .*", "", line)

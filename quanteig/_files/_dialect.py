@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from ._cells import COMMENTS, DELIMITERS, decimal_mark, is_number, split
+from ._cells import COMMENT, DELIMITERS, decimal_mark, is_number, split
 from ._matrix import NoMatrixError
 from ._request import Request
 
 # Enough to outvote a title and a header, and few enough to be quick on a wide table.
 _VOTING_LINES = 30
 _VOTING_CELLS = 20
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf(inity)?)|#.*[!?]|#?n/?a", re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf(inity)?)|#.*[!?]|#?n/a|(?-i:NA)", re.IGNORECASE)
 
 
 class Dialect(NamedTuple):
@@ -29,7 +29,7 @@ class Dialect(NamedTuple):
 
 def sniff(lines: list[str], request: Request) -> Dialect:
     """Find the delimiter, the labels and the first row of numbers."""
-    voters = [line for line in lines if re.search(r"\d", line) and not line.lstrip().startswith(COMMENTS)]
+    voters = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
     voters = voters[-_VOTING_LINES:]
     delimiter = _delimiter(voters)
     rows = [cells for line in voters if _votes(cells := split(line, delimiter))]
@@ -38,8 +38,8 @@ def sniff(lines: list[str], request: Request) -> Dialect:
     # In a tie the later row wins, since titles come first.
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     rows = [cells for cells in rows if len(cells) == width]
-    margin = Counter(map(_margin, reversed(rows))).most_common(1)[0][0]
-    labelled = any(rows[-1][:margin])
+    margin = min(map(_margin, rows))
+    labelled = any(cell for cells in rows for cell in cells[:margin])
 
     header: list[str] = []
     stated_size = None
@@ -48,7 +48,7 @@ def sniff(lines: list[str], request: Request) -> Dialect:
         cells = split(line, delimiter)
         if len(cells) == width - 1 > 1 and _repeats_labels(cells, lines[preamble + 1 :], delimiter):
             header = cells
-        elif stated_size is None and _is_size_line(cells, width):
+        elif stated_size is None and _is_size_line(line, cells, width):
             stated_size = int(cells[0])
         elif _is_row(cells, width, margin, labelled):
             break
@@ -98,8 +98,10 @@ def _votes(cells: list[str]) -> int:
     return sum(numbers) if numbers and (numbers[-1] or 2 * sum(numbers) >= len(numbers)) else 0
 
 
-def _is_size_line(cells: list[str], width: int) -> bool:
+def _is_size_line(line: str, cells: list[str], width: int) -> bool:
     """Recognise 'N', 'N N' or 'N entries' above wider rows."""
+    if len(cells) == 2 and line.rstrip().endswith((",", ";")):  # an entry without its value
+        return False
     return 0 < len(cells) < min(width, 3) and all(cell.isdecimal() for cell in cells)
 
 
@@ -107,10 +109,11 @@ def _is_row(cells: list[str], width: int, margin: int, labelled: bool) -> bool:
     """Tell a row, even a damaged one that must be reported, from a title or a header."""
     values = [_is_value(cell) for cell in cells[margin:]]
     if labelled:
-        return len(cells) == width and any(cells[:margin]) and all(values)
+        return len(cells) == width and any(cells[:margin]) and 2 * sum(values) > len(values)
     if not values:
         return False
     if values[0]:
-        return 2 * sum(values) >= len(values)
+        # A title such as "3 x 3 matrix" starts with a number too, but is seldom as wide as a row.
+        return 2 * sum(values) >= len(values) + (len(cells) != width)
     # A header has a word or nothing in its corner, and a mistyped number has digits.
     return len(cells) == width and all(values[1:]) and bool(re.match(r"\W*\d", cells[margin]))

@@ -1,16 +1,18 @@
 """The numbers of a text table: by NumPy's fast reader where it can, and cell by cell where not."""
 
+import re
 from contextlib import suppress
 from typing import TextIO
 
 import numpy as np
 
 from .._types import Array
-from ._cells import number, split
+from ._cells import is_number, number, split
 from ._dialect import Dialect
 from ._entries import quote
 
 BLOCK_CHARACTERS = 2**18
+_QUOTED_LABEL = re.compile(r'\A\s*?"[^"]*"')
 
 
 def read_rows(lines: list[str], text: TextIO, dialect: Dialect) -> Array:
@@ -32,17 +34,20 @@ def _read_plain(lines: list[str], dialect: Dialect) -> Array | None:
     if dialect.margin:
         if any(mark in line for line in lines for mark in "#%"):
             return None
+        lines = [_QUOTED_LABEL.sub("label", line, count=1) for line in lines]
         lines = [line.split(delimiter, dialect.margin)[-1] for line in lines if line.strip()]
-    text = "".join(lines).replace('"', "") if delimiter != "," else "".join(lines)
+    text = "".join(lines)
     if dialect.decimal == "comma":
         if "." in text or delimiter == ",":
             return None
         text = text.replace(",", ".")
     text = text.replace("D", "e").replace("i", "j").replace(f"{delimiter or ' '}\n", "\n")
-    if text.strip():
+    if text.strip() and text.count("(") in (0, text.count("j")):
         with suppress(ValueError):
             dtype = complex if "j" in text else float
-            block = np.loadtxt(text.split("\n"), dtype, comments=None, delimiter=delimiter, ndmin=2)
+            block = np.loadtxt(
+                text.split("\n"), dtype, comments=None, delimiter=delimiter, quotechar='"', ndmin=2
+            )
             if block.shape[1] == dialect.width - dialect.margin and np.isfinite(block).all():
                 return block
     return None
@@ -70,9 +75,11 @@ def _row(cells: list[str], dialect: Dialect) -> list[complex]:
         if not cell:
             raise ValueError("a cell is empty; write 0 for a zero entry")
         if (value := number(cell, dialect.decimal)) is None:
-            raise ValueError(
-                f"{quote(cell)} is not a finite number with a decimal {dialect.decimal}; "
-                "correct it, or name the decimal mark with --decimal"
-            )
+            if is_number(cell):
+                raise ValueError(
+                    f"{quote(cell)} does not fit a decimal {dialect.decimal}; "
+                    "use one decimal mark throughout, and name it with --decimal"
+                )
+            raise ValueError(f"{quote(cell)} is not a finite number; write it like -1.5e3 or 1+2i")
         values.append(value)
     return values

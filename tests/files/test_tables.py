@@ -60,6 +60,14 @@ def test_what_numpy_writes(read, matrix, delimiter):
         ("2\n2.5 -1\n-1 1.25D3\n", A[:2, :2]),
         (",,,\n,2.5,-1,\n,-1,1250,\n,,,\n", A[:2, :2]),
         ("node,1,2\n1,2.5,-1\n2,-1,1250\n", A[:2, :2]),
+        ("value,col,row\n2,0,0\n1,1,0\n1,0,1\n", [[2, 1], [1, 0]]),
+        ("Na,1.5,2\nCl,2,3\n", [[1.5, 2], [2, 3]]),
+        ("2 x 2 matrix\n2,5 -1\n-1 1250,0\n", A[:2, :2]),
+        ('"V1" "V2"\n"1" 2.5 -1\n"2" -1 1250\n', A[:2, :2]),
+        (",row,col,data\n0,0,0,2.5\n1,1,0,-1\n2,1,1,1250\n", A[:2, :2]),
+        ("1 1\t2.5\n2 1\t-1\n2 2\t1250\n1 2\t-1\n", A[:2, :2]),
+        ("** beam\n*MATRIX INPUT, NAME=K1\n1,1, 1,1, 2.5\n1,2, 1,1, -1\n1,2, 1,2, 1250\n", A[:2, :2]),
+        ("2,5+0i;-1+2i\n-1-2i;1250+0i\n", H[:2, :2]),
         ("i,j,value\n0,0,2.5\n0,1,-1\n1,0,-1\n", [[2.5, -1], [-1, 0]]),
     ],
 )
@@ -124,9 +132,13 @@ def test_doubts_name_the_option_that_settles_them(read, text, option, value, exp
         (LOWER.replace("1 1 2.5", "1 2.5"), "line 1"),
         (LOWER * 9000 + "3 3 x\n", "line 45001"),
         ("4\n" + CSV, "states the size 4"),
+        (CSV.replace("-1", "(1)"), "line 1.*finite"),
+        (CSV.replace("2.5", "#DIV/0!"), "line 1.*finite"),
+        (CSV.replace("2.5", ""), "damaged first entry"),
+        ("a,2,1-,0\nb,1-,2,1\nc,0,1,2\n", "line 1.*finite"),
         ("only words\n", "nor a table"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_damage_is_reported(read, text, message):
     with pytest.raises(ValueError, match=message):
