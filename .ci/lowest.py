@@ -4,11 +4,8 @@ import re
 import tomllib
 from pathlib import Path
 
-# Each version of Hypothesis draws other examples, and all runs should see the same ones.
-UNPINNED = {"hypothesis"}
-
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 for group in (project["dependencies"], *project["optional-dependencies"].values()):
     for requirement in group:
-        if (bound := re.match(r"([\w.-]+)>=([\d.]+)", requirement)) and bound[1] not in UNPINNED:
+        if bound := re.match(r"([\w.-]+)>=([\d.]+)", requirement):
             print(f"{bound[1]}=={bound[2]}")

@@ -211,7 +211,8 @@ def clusters(rng, n):
     for _ in range(2):
         angles, order = rng.uniform(0, 2 * np.pi, n // 2), rng.permutation(n)
         Q = sp.block_diag(
-            [[[c, s], [-s, c]] for c, s in zip(np.cos(angles), np.sin(angles), strict=True)], "csr"
+            [sp.coo_array([[c, s], [-s, c]]) for c, s in zip(np.cos(angles), np.sin(angles), strict=True)],
+            "csr",
         )
         A = Q @ A[order][:, order] @ Q.T
     return Pencil(sp.csr_array(A), None, values, 1e-11)

@@ -13,7 +13,7 @@ from .._types import Array
 Matrix: TypeAlias = "Array | sparse.csr_array[Any]"
 
 # A row pointer and three vectors: less than any solve needs.
-_BYTES_PER_ROW = 32
+_BYTES_PER_ROW = 56
 
 
 class NoMatrixError(ValueError):

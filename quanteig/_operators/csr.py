@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from quanteig._memory import address_space
 from quanteig._operators.asymmetry import Allowance, judge, not_finite
 from quanteig._operators.base import Kernel, Operator, disc_interval
 from quanteig._types import Array, Floats, Interval
 
 # From this many entries on, the kernels are loaded in any case, and one compiled pass checks the matrix.
 _SURVEY_ENTRIES = 1_000_000
+# Numba, its compiler and the kernels' threads need this much address space, and fail badly without it.
+_KERNEL_BYTES = 2**29
 
 
 def _row_sums(matrix: csr_array[Any], terms: Array) -> Floats:
@@ -58,7 +61,7 @@ class CSR(Operator):
 
     @property
     def has_kernel(self) -> bool:
-        return True
+        return address_space() > _KERNEL_BYTES
 
     def kernel(self, threads: int | None) -> Kernel:
         from quanteig._kernels.fused import FusedMatrix
@@ -133,7 +136,7 @@ def read_sparse(A: Any, name: str, allowance: Allowance) -> CSR:
     matrix = csr_array(A if A.dtype == double or A.dtype.kind == "b" else A.astype(double), dtype=double)
     if matrix.dtype.kind == "c" and not matrix.data.imag.any():
         matrix = csr_array((matrix.data.real.copy(), matrix.indices, matrix.indptr), shape=matrix.shape)
-    if matrix.nnz >= _SURVEY_ENTRIES:
+    if matrix.nnz >= _SURVEY_ENTRIES and address_space() > _KERNEL_BYTES:
         from quanteig._kernels.survey import survey
 
         if (discs := survey(matrix)) is not None:

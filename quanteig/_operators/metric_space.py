@@ -51,10 +51,13 @@ class MetricSpace(Space):
             return norm, dual, removed
         # Components that M ignores grow unseen in a recurrence. A final solve restores them.
         vector[self.scaling == 0] = 0
+        before = math.inf
         for _filtering in range(_MOST_FILTERS):
             scaled = vector / (self.scaling + (self.scaling == 0))
-            if not self.dot(scaled, scaled) > (_MOST_GROWTH * norm) ** 2:
+            # What a filtering has not shrunk belongs to M's small eigenvalues, and not to its null space.
+            if not (_MOST_GROWTH * norm) ** 2 < (square := self.dot(scaled, scaled)) < before / 4:
                 break
+            before = square
             self.drop_null(vector)
             norm, dual, _ = self.project(vector, blocks)
         return norm, dual, removed

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from quanteig._factorisations import Factoriser, Factors
+from quanteig._factorisations import DoesNotFit, Factoriser, Factors
 from quanteig._operators.base import Operator
 from quanteig._operators.matrix_free import COLUMN_LIMIT, MatrixFree
 from quanteig._operators.metric_space import MetricSpace
@@ -101,10 +101,16 @@ def with_metric(
     else:
         unit = scaling[:, None] * entries * scaling + np.diag(1.0 * empty)
     factoriser = Factoriser(unit)
-    for least in (_WELL_CONDITIONED, _NULL):
-        if factoriser.definite(least):
-            return space(least)
-    for shift in (_NULL, *_ASSEMBLY_ERRORS):
-        if factors := factoriser.definite(-shift):
-            return space(_UNKNOWN, _null_filter(factors, shift, scaling) if may_be_singular else None)
+    try:
+        for least in (_WELL_CONDITIONED, _NULL):
+            if factoriser.definite(least):
+                return space(least)
+        for shift in (_NULL, *_ASSEMBLY_ERRORS):
+            if factors := factoriser.definite(-shift):
+                return space(_UNKNOWN, _null_filter(factors, shift, scaling) if may_be_singular else None)
+    except DoesNotFit:
+        raise MemoryError(
+            f"{name} is singular or ill-conditioned, and the factorisation that would show it to be "
+            "semi-definite does not fit in memory. Use a lumped (diagonal) one, or more memory."
+        ) from None
     raise _indefinite(name)

@@ -93,6 +93,7 @@ class Shifts:
     def at(self, shift: float, selection: Selection) -> ShiftInvert | None:
         """Factors at the shift. An eigenvalue on it counts as being on the side that is selected."""
         if (factoriser := self._fitting()) is None:
+            self._out_of_memory = self.pencil.factoriser is not None
             return None
         away = 1 if selection.which == "SA" else -1
         try:

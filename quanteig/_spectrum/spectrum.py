@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quanteig._errors import NoConvergence
+from quanteig._factorisations import prepare_blas
 from quanteig._operators.matrix_free import COLUMN_LIMIT
 from quanteig._spectrum.enclosure import ritz_range
 from quanteig._spectrum.goal import Goal, Selection
@@ -167,6 +168,7 @@ def certified_spectrum(
     report: Callable[[float], None] = lambda fraction: None,
 ) -> Spectrum:
     """The pairs of each goal in turn, without those of the goals before. Fewer come only if M is singular."""
+    prepare_blas()
     accuracy = goals[0].accuracy
     stand_off = _STAND_OFF * accuracy.slack * accuracy.absolute * (goals[0].extra > 1)
     slicer, found = Slicer(solver, Shifts(pencil, workspace.budget, stand_off), report), list[Slice]()

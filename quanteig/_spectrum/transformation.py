@@ -17,6 +17,8 @@ from quanteig._spectrum.pencil import Pencil
 from quanteig._types import Array, Floats, Interval
 
 _SAFE_SIZES = (1e-20, 1e20)
+# A smaller unit would have no reciprocal.
+_LEAST_EXPONENT = -1000
 # One more solve damps a residual only if that is a small share of the point.
 _MOST_RELATIVE_RESIDUAL = 0.01
 # A residual that is rounding on the pencil may be at most this share of the point.
@@ -27,7 +29,11 @@ _NUMERICALLY_ZERO = 1e3
 
 def unit_for(size: float) -> float:
     """1, or a power of two near ``size`` if that is extreme."""
-    return 1.0 if _SAFE_SIZES[0] < size < _SAFE_SIZES[1] else math.ldexp(1.0, math.frexp(size)[1] - 1)
+    return (
+        1.0
+        if _SAFE_SIZES[0] < size < _SAFE_SIZES[1]
+        else math.ldexp(1.0, max(math.frexp(size)[1] - 1, _LEAST_EXPONENT))
+    )
 
 
 class Inverse(NamedTuple):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from quanteig._memory import address_space
 from quanteig._operators.base import Kernel, Operator
 from quanteig._operators.space import Space
 from quanteig._spectrum.budget import Budget
@@ -20,6 +21,8 @@ _KERNEL_SECONDS = 0.25
 _USUAL_PROBE_STEPS = 700
 # A probe keeps this many bytes of vectors to save its second pass, unless they are too few for that.
 _KEPT_BYTES, _FEWEST_KEPT = 2**27, 32
+# Under a limit on the address space, they take at most this share of what is left.
+_KEPT_SHARE = 0.25
 # Most calls draw one probe, so it gets most of the failure probability.
 _FIRST_PROBE_SHARE = 0.75
 
@@ -102,7 +105,7 @@ class Workspace:
         claims = 1 if pencil.has_entries else 3
         if (start := self.start(pencil.space, deflated, self.follows_hint(deflated), claims)) is None:
             return None
-        room = _KEPT_BYTES // pencil.space.vector_bytes
+        room = int(min(_KEPT_BYTES, _KEPT_SHARE * address_space())) // pencil.space.vector_bytes
         keep = room if self.keep_vectors and room >= _FEWEST_KEPT else 0
         # Inside the spectrum a probe takes about as many steps as there are dimensions.
         steps = max(_USUAL_PROBE_STEPS, pencil.space.dimension * transformation.selection.interior)

@@ -50,6 +50,12 @@ def test_superlu_leaves_room_for_blas_under_a_limit(room, kind):
 
 
 @linux
+def test_plain_lanczos_takes_over_under_a_limit():
+    printed = limited(GRID, "eigsh(A, 1, sigma=0, rng=0)[0][0]", 85)
+    assert float(printed) == pytest.approx(grid_eigenvalues(120, 121)[0], rel=1e-9)
+
+
+@linux
 def test_an_ill_conditioned_mass_is_refused_under_a_limit():
     printed = limited(GRID, "eigsh(A, 1, M=A @ A, sigma=0, rng=0)[0][0]", 90)
     assert "do not fit" in printed

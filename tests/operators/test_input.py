@@ -243,3 +243,8 @@ def test_an_eps_far_beyond_the_norm(scale, eps):
 def test_a_hint_never_cancels_the_probe():
     for seed in range(8):
         assert eigsh_min([[3.0]], v0=[1.0], backend="krylov", rng=seed).eigenvalue == 3
+
+
+def test_a_subnormal_matrix_within_ordinary_bounds(backend):
+    A = np.diag([5.562684646268003e-309] * 2)
+    assert abs(eigsh_min(A, 0.7, None, "LM", bounds=(-1, 1), backend=backend, rng=0).eigenvalue) <= 0.7

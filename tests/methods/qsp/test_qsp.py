@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from devices import both_devices, marginal
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.polynomial.chebyshev import chebval
 from qiskit.quantum_info import SparsePauliOp
@@ -83,6 +83,7 @@ def test_the_failure_rate_on_hard_spectra(method, lowest):
     sequential=st.booleans(),
 )
 def test_no_run_spends_more_than_the_estimate(value, sigma, eps, gamma, which, bounds, sequential):
+    assume(bounds is not None or not 0 < abs(value) < 1e-279)  # Such a norm is refused.
     other = {"SA": 1.0, "LA": -1.0, "LM": -value / 3, "nearest": -math.copysign(1, sigma)}[which]
     A, sigma = np.diag([value, other, other]), sigma if which == "nearest" else None
     eps = max(eps, 1e-12 * abs(value))
