@@ -15,14 +15,18 @@ from quanteig._types import Array, Floats
 
 # Up to the first of these, asymmetry may be rounding in single precision. Beyond the second it is a mistake.
 SINGLE_ROUNDING, MISTAKE = 1e-5, 1e-2
-# A row may be nothing but rounding from elsewhere: this share of the heaviest coupling, or this range of
-# shares of the heaviest row.
-_OF_COUPLING, _OF_NORM = 1e-10, (1e-19, 1e-13)
-# Cancellation leaves the entries on a coarse binary grid. Their asymmetry is at most this many steps of it,
-# and this share of the typical row.
-_GRID_STEPS, _MOST_CANCELLED = 1024, 0.15
-# The share of rows or entries that must agree on a pattern, and the rows that are looked at.
-_MOST, _SAMPLE = 0.8, 100
+# One triangle is a mistake from this asymmetry on, since rounding never removes a triangle.
+_TRIANGLE = 1e-10
+# The rounding of a dense product leaves entries of between these shares of the heaviest row.
+_OF_NORM = (1e-18, 1e-13)
+# Apart from a constant for each row and column, centring may leave this asymmetry in a typical row.
+_MOST_CANCELLED = 0.15
+# Rounding is spread evenly: no row has more than this many times the median's.
+_EVEN = 30
+# A diagonal entry counts for at most this many times its row's couplings. The rest is a penalty.
+_PENALTY = 100
+# The share of rows that must agree on a pattern, and the rows that are looked at.
+_MOST, _SAMPLE = 0.8, 64
 
 
 @dataclass(frozen=True)
@@ -72,55 +76,89 @@ def _not_hermitian(matrix: csr_array[Any] | Array, i: int, j: int, name: str) ->
     )
 
 
-def _cancelled(own: csr_array[Any], skew: csr_array[Any], shares: Floats) -> bool:
-    """Whether these rows are differences of far larger numbers, as in a centred kernel matrix."""
-    parts = own.data.view(float)
-    parts, n = parts[parts != 0], own.shape[1]
+def _dense_rows(matrix: csr_array[Any] | Array, rows: Array) -> tuple[Array, Array] | None:
+    """These rows of A and of Aᴴ, if they are mostly full."""
+    own, mirror = csr_array(matrix[rows]), csr_array(matrix[:, rows].T.conj())
+    return (own.toarray(), mirror.toarray()) if 2 * own.nnz >= len(rows) * matrix.shape[1] else None
+
+
+def _centred(matrix: csr_array[Any] | Array, skews: Floats, diagonal: Floats) -> bool:
+    """Whether this is a kernel matrix after centring, whose entries are differences of far larger numbers.
+
+    It is full, with both signs beside a diagonal of one sign. Its rows sum to zero within its noise,
+    which is spread evenly, and is mostly a constant for each row and each column.
+    """
+    rows = np.unique(np.linspace(0, len(skews) - 1, _SAMPLE).astype(int))
+    plausible = skews.max() <= _EVEN * np.median(skews) and abs(np.sign(diagonal).mean()) > _MOST / 2
+    if not plausible or (sample := _dense_rows(matrix, rows)) is None:
+        return False
+    own, skew = sample[0], sample[0] - sample[1]
+    skew -= skew.mean(axis=1, keepdims=True)
+    skew -= skew.mean(axis=0)
+    return bool(
+        abs(np.sign(own.real).mean()) < _MOST
+        and np.median(abs(own.sum(axis=1))) <= 3 * np.median(skews)
+        and np.median(abs(skew).sum(axis=1)) <= _MOST_CANCELLED * np.median(abs(own).sum(axis=1))
+    )
+
+
+def _only_noise(
+    matrix: csr_array[Any] | Array,
+    rows: Array,
+    skews: Floats,
+    sizes: Floats,
+    diagonal: Floats,
+    allowance: Allowance,
+) -> bool:
+    """Whether these rows hold nothing but noise from heavier ones."""
+    # Noise has no dominant diagonal of one sign, as a discretisation or a graph has.
     if (
-        2 * len(parts) < n * own.shape[0]
-        or 3 * np.diff(skew.indptr).max() < n
-        or np.median(shares) > _MOST_CANCELLED
+        len(rows) > 2
+        and abs(np.mean(np.sign(diagonal[rows]) * (4 * abs(diagonal[rows]) >= sizes[rows]))) > _MOST
     ):
         return False
-    mantissas, exponents = np.frexp(parts)
-    bits = np.ldexp(abs(mantissas), 53).astype(np.int64)
-    grid = np.ldexp((bits & -bits).astype(float), exponents - 53).min()
-    # A grid of one is that of counts, which are exact.
-    return bool(grid != 1 and abs(skew.data).max() <= _GRID_STEPS * grid)
-
-
-def _structured(own: csr_array[Any], mirror: csr_array[Any], diagonal: Floats, sizes: Floats) -> bool:
-    """Whether these rows look like a discretisation or a graph, and so not like rounding."""
-    dominant = len(sizes) > 2 and abs(np.mean(np.sign(diagonal) * (4 * abs(diagonal) >= sizes))) > _MOST
-    either, both = (
-        (abs(own) + abs(mirror)).nnz - np.count_nonzero(diagonal),
-        own.astype(bool).multiply(mirror.astype(bool)).nnz - np.count_nonzero(diagonal),
+    couplings, largest = sizes - abs(diagonal), skews[rows].max()
+    # Beside a penalty the subtraction loses the couplings, but the asymmetry is part of them.
+    tamed = np.minimum(sizes, _PENALTY * np.maximum(couplings, skews))
+    tamed = np.where((tamed > 0) | (sizes * _OF_NORM[1] > largest), tamed, sizes)
+    if largest <= allowance.of(np.median(tamed[tamed > 0])):
+        return True
+    rounding = _OF_NORM[0] < largest / len(sizes) / sizes.max() < _OF_NORM[1]
+    return bool(
+        rounding
+        and np.median(skews[rows] / sizes[rows]) > _MOST_CANCELLED
+        and _dense_rows(matrix, rows[:_SAMPLE])
     )
-    return bool(dominant or (len(sizes) > 2 and both < (1 - _MOST) * either))
+
+
+def _is_triangle(matrix: csr_array[Any] | Array) -> bool:
+    rows, columns = matrix.nonzero()
+    return bool(
+        np.count_nonzero(rows != columns) > 2 and ((rows <= columns).all() or (rows >= columns).all())
+    )
 
 
 def judge(
     matrix: csr_array[Any] | Array, skews: Floats, sizes: Floats, allowance: Allowance, name: str
 ) -> None:
     """Return in silence, warn or raise. Each row has its sum of |A − Aᴴ|, and of max(|A|, |Aᴴ|)."""
-    if not (over := skews > allowance.of(sizes)).any():
+    over, diagonal = skews > allowance.of(sizes), matrix.diagonal().real
+    one_sided = (2 * skews >= sizes * (1 - _TRIANGLE) - abs(diagonal)).all() and (
+        skews > _TRIANGLE * sizes
+    ).mean() > _MOST
+    triangle = one_sided and _is_triangle(matrix)
+    if not (triangle or over.any()):
         return
-    shares, diagonal = skews[over] / sizes[over], matrix.diagonal().real
-    rows = np.flatnonzero(over)[np.argsort(-shares)[:_SAMPLE]]
-    own, mirror = csr_array(matrix[rows]), csr_array(matrix[:, rows].T.conj())
-    skew = csr_array(own - mirror)
-    if _cancelled(own, skew, shares):
+    shares = np.divide(skews, sizes, out=np.zeros(len(sizes)), where=over | (triangle & (sizes > 0)))
+    if not triangle and (
+        _centred(matrix, skews, diagonal)
+        or _only_noise(matrix, np.flatnonzero(over), skews, sizes, diagonal, allowance)
+    ):
         return
-    largest = skews[over].max()
-    elsewhere = (
-        largest <= _OF_COUPLING * (sizes - abs(diagonal)).max()
-        or _OF_NORM[0] < largest / sizes.max() < _OF_NORM[1]
-    )
-    if elsewhere and not _structured(own, mirror, diagonal[rows], sizes[rows]):
-        return
-    first = slice(skew.indptr[0], skew.indptr[1])
-    i, j = int(rows[0]), int(skew.indices[first][abs(skew.data[first]).argmax()])
-    if shares.max() > MISTAKE:
+    i = int(shares.argmax())
+    skew = csr_array(csr_array(matrix[[i]]) - csr_array(matrix[:, [i]].T.conj()))
+    j = int(skew.indices[abs(skew.data).argmax()])
+    if triangle or shares.max() > MISTAKE:
         raise _not_hermitian(matrix, i, j, name)
     warn(
         f"{name} is not quite Hermitian: {name}[{i}, {j}] = {matrix[i, j]:.12g} but {name}[{j}, {i}] = "

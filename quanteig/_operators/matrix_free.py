@@ -176,7 +176,7 @@ def checked(operator: MatrixFree, rng: np.random.Generator, worst_case: bool) ->
         if light.nonlinearity < light.asymmetry / 30 and light.asymmetry > asymmetry:
             asymmetry, defect = light.asymmetry, 4 * light.asymmetry * math.sqrt(n)
     allowed = float(operator.allowance.of(operator.size)) / operator.size
-    if min(defect, 10 * asymmetry if linear else asymmetry / 3) <= allowed:
+    if min(defect, 3 * asymmetry if linear else asymmetry / 3) <= allowed:
         return operator, products
     if (
         linear

@@ -26,7 +26,7 @@ def adopted(A: Any, name: str) -> Any:
     if is_matrix_free(A) or is_pauli_sum(A) or issparse(A):
         return A
     if hasattr(A, "to_scipy_sparse"):
-        return A.to_scipy_sparse()
+        return A.asformat("coo").to_scipy_sparse()
     if np.ma.is_masked(A):
         raise ValueError(f"{name} has masked entries. Fill them first.")
     try:

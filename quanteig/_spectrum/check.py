@@ -28,6 +28,8 @@ _LAST_RESORT = 100.0
 _MOST_NOISE = 0.03
 # Noisy products excuse this many times their noise, from rows up to so many times heavier than a pair's own.
 _NOISE_FACTOR, _NOISE_REACH = 100.0, 30.0
+# Beyond this share of the wanted values, noise is a reason to read the operator's columns.
+_MOST_NOISY = 1e-4
 # Blocks of this many entries bound the check's memory.
 _BLOCK_ENTRIES = 2**20
 
@@ -125,14 +127,16 @@ def _on_the_pencil(
         errors = np.maximum(residuals / allowed, np.maximum(drifts, resolutions) / np.maximum(radii, floor))
         return Verdict(claimed, residuals, errors, errors, scales)
 
-    asked = radii
-    if pencil.noise:
-        # Noise in the products limits everything, but a huge entry elsewhere is no excuse for it either.
-        sizes = np.minimum(max(pencil.size, abs(quotients).max()) * lengths, _NOISE_REACH * stiffnesses)
-        asked = np.maximum(radii, _NOISE_FACTOR * pencil.noise * np.maximum(sizes, abs(quotients)))
+    # Noise in the products limits everything, but a huge entry elsewhere is no excuse for it either.
+    largest = abs(quotients).max()
+    sizes = (
+        np.minimum(max(pencil.size, largest) * lengths, _NOISE_REACH * stiffnesses) if pencil.noise else zeros
+    )
+    noise = _NOISE_FACTOR * pencil.noise * np.maximum(sizes, abs(quotients))
     indirect = None if transformation.exact else _through_the_inverse(transformation, solution, accuracy)[1]
 
     def errors_for(floor: Any, factor: float) -> Any:
+        asked = np.maximum(radii, noise if factor > 1 else np.minimum(noise, _MOST_NOISY * largest))
         backward, own = factor * _BACKWARD_ERROR * np.maximum(scales, floor), np.maximum(stiffnesses, floor)
         sharp = np.maximum(_RELATIVE_RESOLUTION * abs(quotients).max(), _ROW_RESOLUTION * own)
         blurred = resolutions / np.maximum(asked, factor * np.minimum(_BACKWARD_ERROR * own, sharp))

@@ -110,7 +110,7 @@ def with_metric(
                 return space(_UNKNOWN, _null_filter(factors, shift, scaling) if may_be_singular else None)
     except DoesNotFit:
         raise MemoryError(
-            f"{name} is singular or ill-conditioned, and the factorisation that would show it to be "
-            "semi-definite does not fit in memory. Use a lumped (diagonal) one, or more memory."
+            f"{name} is singular or ill-conditioned, and the factors that would show it to be "
+            "semi-definite do not fit in memory. Use a lumped (diagonal) one, or more memory."
         ) from None
     raise _indefinite(name)

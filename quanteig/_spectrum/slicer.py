@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quanteig._errors import NoConvergence
+from quanteig._operators.asymmetry import warn
 from quanteig._operators.matrix_free import COLUMN_LIMIT
 from quanteig._spectrum.check import Verdict, checked
 from quanteig._spectrum.goal import Goal
@@ -25,6 +26,8 @@ _AFFORDABLE_SECONDS, _AFFORDABLE_FACTOR = 1.0, 5.0
 # Polishing leaves overlaps under the first of these. The second is for deflated vectors that have
 # errors of their own, which orthogonality would pass on to a stiff row.
 _OVERLAPS = (1e-12, 1e-9)
+# Noise beyond single precision's rounding is pointed out when it limits the result.
+_NOTABLE_NOISE = 1e-6
 # A dominant point is deflated with up to so many others, within so many times its distance from the shift.
 _MOST_DOMINANT, _CLUSTER = 200, 100
 
@@ -103,6 +106,12 @@ class Slicer:
             raise NoConvergence(
                 "An eigenpair failed its check against A and M, and no shift repaired it. Check that each "
                 "matvec is linear and repeatable, pass matrices rather than operators, or raise tol or eps."
+            )
+        if (noise := best.transformation.pencil.noise) > _NOTABLE_NOISE:
+            warn(
+                f"The operator's products are noisy or asymmetric by {noise:.1g} of its norm, which is too "
+                "much for eigenvalues this small. They may be inaccurate or skipped. Pass a more accurate "
+                "matvec."
             )
         yield self._taken(best)
 
@@ -202,7 +211,8 @@ class Slicer:
         if setback.error is None:
             return shifts.factoriser is not None
         stable = setback.error <= 1
-        if shifts.pencil.space.dimension <= max(budget.products, 0 if stable else COLUMN_LIMIT):
+        worth_reading = not stable or shifts.pencil.noise > 0
+        if shifts.pencil.space.dimension <= max(budget.products, COLUMN_LIMIT * worth_reading):
             shifts.read_columns()
         affordable = max(_AFFORDABLE_SECONDS, _AFFORDABLE_FACTOR * budget.seconds) if stable else np.inf
         return inversion_cost(shifts, goal.count, affordable) < affordable

@@ -123,3 +123,48 @@ def test_an_operator_that_turns_to_noise_ends_with_an_error():
 
     with pytest.raises((NoConvergence, ValueError), match=r"matvec|not Hermitian"):
         eigsh(LinearOperator(A.shape, matvec, dtype=float), 2, which="SA", rng=0)
+
+
+def mistakes():
+    rng = np.random.default_rng(0)
+    counts, lattice = rng.integers(1, 100, (20, 20)), gallery.hofstadter(8, 8).toarray()
+    dirichlet, spring = gallery.laplacian(12, 12).toarray(), tridiagonal(40).toarray()
+    dirichlet[70] = np.eye(144)[70]
+    spring[:2, :2] += 1e12 * np.array([[1, -1], [-1, 1]])
+    spring[20, 21] = 1
+    for A in (dirichlet, np.triu(lattice) + np.triu(lattice, 1).T):
+        for size in (1e14, 1e16, 1e18):
+            yield A + size * np.diag(np.eye(len(A))[0])
+    yield spring
+    yield rng.standard_normal((40, 40)) + 1e20 * np.diag(np.eye(40)[0])
+    yield (counts + counts.T) / 2 * np.r_[-1, np.ones(19)][:, None]
+    yield rng.integers(8, 11, (20, 20)) / 2
+    yield np.triu(tridiagonal(40).toarray()) + 1e6 * np.eye(40)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("A", list(mistakes()))
+def test_mistakes_that_could_pass_for_rounding(form, A):
+    with pytest.raises(ValueError, match="not Hermitian"):
+        eigsh(form(A), 2)
+
+
+@pytest.mark.parametrize(("centre", "spread"), [([48.85, 2.35], 0.1), ([100] * 5, 1)])
+def test_other_ways_to_centre_in_single_precision(centre, spread):
+    points = (centre + spread * np.random.default_rng(0).standard_normal((600, len(centre)))).astype("f4")
+    K, H = points @ points.T, np.eye(600, dtype="f4") - np.float32(1 / 600)
+    for A in ((K - K.mean(axis=0) - K.mean(axis=1)[:, None] + K.mean()) / 599, H @ K @ H):
+        np.testing.assert_allclose(eigsh(A, 2, which="LA", rng=0)[0], hermitian_values(A)[-2:], rtol=1e-5)
+
+
+def test_a_row_of_nothing_but_noise():
+    A = np.diag([0.0, 1, 2, 3, 4])
+    A[1, 0] = 1.5e-8
+    np.testing.assert_allclose(eigsh(A, 2, rng=0)[0], [3, 4])
+
+
+def test_asymmetry_that_is_below_tol_and_above_the_eigenvalues():
+    A = tridiagonal(1000) + sp.diags_array([1e-4, -1e-4], offsets=[1, -1], shape=(1000, 1000))
+    for seed in range(3):
+        w = eigsh(aslinearoperator(A), 2, which="SA", tol=1e-3, rng=seed)[0]
+        np.testing.assert_allclose(w, 4 * np.sin(np.array([1, 2]) * np.pi / 2002) ** 2, rtol=1e-3)
