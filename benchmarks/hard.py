@@ -18,7 +18,7 @@ VERDICTS = ("right", "refused", "stopped", "wrong")
 SHORT, LONG = 0.5, 30.0
 SIZES = (12, 40, 40, 150, 150, 300, 600)
 # These seeds were not used to develop the solver.
-FIRST_SEED = 1_000_000
+FIRST_SEED = 2_000_000
 
 
 def _out_of_time(*_):

@@ -124,7 +124,8 @@ def pencil_of(call: Call, n: int, allowance: Allowance, workspace: Workspace) ->
     if right in parts:
         # A stiffness matrix may be ill-conditioned enough to pass for singular.
         parts[right], space = with_metric(parts[right], right, workspace, may_be_singular=not call.buckling)
-    return Pencil(parts.get(left), parts.get(right), space, parts.get("OPinv"), parts.get("Minv"))
+    inverses = parts.get("OPinv"), parts.get("Minv")
+    return Pencil(parts.get(left), parts.get(right), space, *inverses, reciprocal=call.buckling)
 
 
 def goals_of(call: Call, tol: float, eps: float | None, gamma: float) -> list[Goal]:

@@ -32,7 +32,7 @@ class Pencil:
     """``space`` has M's inner product, and ``M`` is ``None`` for the identity.
 
     ``shifted_inverse`` and ``mass_inverse`` are the caller's own (A − σM)⁻¹ and M⁻¹. With the
-    first of them, ``A`` may be ``None``.
+    first of them, ``A`` may be ``None``. With ``reciprocal`` the caller wants 1/λ.
     """
 
     A: Operator | None
@@ -40,6 +40,7 @@ class Pencil:
     space: Space
     shifted_inverse: Operator | None = None
     mass_inverse: Operator | None = None
+    reciprocal: bool = False
 
     @classmethod
     def of(cls, A: Operator) -> "Pencil":
@@ -141,5 +142,6 @@ class Pencil:
 
     @cached_property
     def typical_row(self) -> float:
-        rank = int(_TYPICAL_SHARE * len(self.stiffnesses))
+        # A light row's eigenvalue is as good as zero, but its reciprocal needs every digit.
+        rank = 0 if self.reciprocal else int(_TYPICAL_SHARE * len(self.stiffnesses))
         return float(np.partition(self.stiffnesses, rank)[rank])

@@ -23,3 +23,10 @@ def test_the_judge_rejects_a_skipped_repeated_or_inexact_value():
     assert is_right(call, call.pencil.values[:k])
     for wrong in (exact[1 : k + 1], np.full(k, exact[0]), call.pencil.values[:k] * (1 + 1e-5)):
         assert not is_right(call, wrong)
+
+
+@pytest.mark.parametrize("seed", [1001692, 1002322, 1002421, 1002871, 1003393, 1003726, 1003753])
+def test_buckling_resolves_the_eigenvalues_of_penalties(seed):
+    call = case(seed, sizes=(12, 40, 40, 150, 150, 300, 600))
+    assert (call.family, call.options["mode"]) == ("penalty", "buckling")
+    assert is_right(call, eigsh(call.A, call.k, backend=call.backend, rng=seed, **call.options)[0]), call
