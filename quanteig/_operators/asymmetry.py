@@ -19,6 +19,8 @@ SINGLE_ROUNDING, MISTAKE = 1e-5, 1e-2
 _TRIANGLE = 1e-10
 # The rounding of a dense product leaves entries of between these shares of the heaviest row.
 _OF_NORM = (1e-18, 1e-13)
+# A row from this size on may be a penalty, beside which true entries look like that rounding.
+_LEAST_PENALTY = 1e8
 # Apart from a constant for each row and column, centring may leave this asymmetry in a typical row.
 _MOST_CANCELLED = 0.15
 # Rounding is spread evenly: no row has more than this many times the median's.
@@ -109,6 +111,7 @@ def _only_noise(
     sizes: Floats,
     diagonal: Floats,
     allowance: Allowance,
+    name: str,
 ) -> bool:
     """Whether these rows hold nothing but noise from heavier ones."""
     # Noise has no dominant diagonal of one sign, as a discretisation or a graph has.
@@ -123,12 +126,22 @@ def _only_noise(
     tamed = np.where((tamed > 0) | (sizes * _OF_NORM[1] > largest), tamed, sizes)
     if largest <= allowance.of(np.median(tamed[tamed > 0])):
         return True
-    rounding = _OF_NORM[0] < largest / len(sizes) / sizes.max() < _OF_NORM[1]
-    return bool(
-        rounding
+    if not (
+        _OF_NORM[0] < largest / len(sizes) / sizes.max() < _OF_NORM[1]
         and np.median(skews[rows] / sizes[rows]) > _MOST_CANCELLED
-        and _dense_rows(matrix, rows[:_SAMPLE])
-    )
+        and (sample := _dense_rows(matrix, rows[:_SAMPLE]))
+    ):
+        return False
+    if sizes.max() >= _LEAST_PENALTY:
+        # Rounding has both signs, unlike a graph's weights.
+        if abs(np.sign(sample[0].real[sample[0] != 0]).mean()) > _MOST:
+            return False
+        warn(
+            f"{name} is not Hermitian in {len(rows)} rows, which are taken for rounding beside its entries "
+            f"of {sizes.max():.1g}. If those are penalties, its small eigenvalues are wrong: check {name}. "
+            f"To silence this, pass ({name} + {name}.conj().T) / 2."
+        )
+    return True
 
 
 def _is_triangle(matrix: csr_array[Any] | Array) -> bool:
@@ -152,7 +165,7 @@ def judge(
     shares = np.divide(skews, sizes, out=np.zeros(len(sizes)), where=over | (triangle & (sizes > 0)))
     if not triangle and (
         _centred(matrix, skews, diagonal)
-        or _only_noise(matrix, np.flatnonzero(over), skews, sizes, diagonal, allowance)
+        or _only_noise(matrix, np.flatnonzero(over), skews, sizes, diagonal, allowance, name)
     ):
         return
     i = int(shares.argmax())

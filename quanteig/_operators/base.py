@@ -110,6 +110,11 @@ class Operator:
         return norm_bound(self.discs)
 
     @property
+    def jitter(self) -> float:
+        """The part of the `noise` that is not linear, so that reading the columns does not remove it."""
+        return 0.0
+
+    @property
     def noise(self) -> float:
         """The relative error of a product, where that is worse than rounding."""
         return 0.0

@@ -24,6 +24,8 @@ _ROUNDING = 1e-13
 _UNEVEN = 1e3
 # Up to this size, reading an operator's columns and factorising beats an inner iteration.
 COLUMN_LIMIT = 20_000
+# An eps within this many times the noise may be under its floor, as the norm can exceed the rows' sizes.
+_NEAR_THE_FLOOR = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class MatrixFree(Operator):
     seconds: float | None = None
     name: str = "A"
     allowance: Allowance = field(default_factory=Allowance)
+    nonlinearity: float = 0.0
 
     @cached_property
     def size(self) -> float:
@@ -44,6 +47,10 @@ class MatrixFree(Operator):
     @property
     def noise(self) -> float:
         return self.rounding
+
+    @property
+    def jitter(self) -> float:
+        return self.nonlinearity
 
     @property
     def cost(self) -> float:
@@ -168,7 +175,7 @@ def checked(operator: MatrixFree, rng: np.random.Generator, worst_case: bool) ->
     defect = 4 * asymmetry * math.sqrt(n) if linear else max(asymmetry, nonlinearity)
     if asymmetry > _ROUNDING:
         noise = defect if worst_case else max(asymmetry, nonlinearity)
-        operator = replace(operator, rounding=max(operator.noise, noise))
+        operator = replace(operator, rounding=max(operator.noise, noise), nonlinearity=nonlinearity)
     if 0 < typical * _UNEVEN < operator.size:
         light = sampled(operator, rng, np.sqrt(typical / np.maximum(rows, typical)))
         products += light.products
@@ -176,15 +183,22 @@ def checked(operator: MatrixFree, rng: np.random.Generator, worst_case: bool) ->
         if light.nonlinearity < light.asymmetry / 30 and light.asymmetry > asymmetry:
             asymmetry, defect = light.asymmetry, 4 * light.asymmetry * math.sqrt(n)
     allowed = float(operator.allowance.of(operator.size)) / operator.size
-    if min(defect, 3 * asymmetry if linear else asymmetry / 3) <= allowed:
-        return operator, products
+    passes = min(defect, 3 * asymmetry if linear else asymmetry / 3) <= allowed
+    limits_eps = (
+        worst_case
+        and asymmetry > _ROUNDING
+        and 0 < operator.allowance.absolute < _NEAR_THE_FLOOR * defect * operator.size
+    )
     if (
         linear
-        and asymmetry <= MISTAKE < defect
+        and asymmetry <= MISTAKE
+        and (limits_eps or (not passes and defect > MISTAKE))
         and n <= COLUMN_LIMIT
         and (known := operator.with_entries()) is not operator
     ):
         return known, products + n
+    if passes:
+        return operator, products
     measured = f"<x, {name}y> and <{name}x, y> differ by a relative {asymmetry:.2g} for random x and y"
     if asymmetry > MISTAKE:
         remedy = f"Pass ({name} + {name}.H) / 2, or use scipy.sparse.linalg.eigs."

@@ -32,6 +32,14 @@ _NOTABLE_NOISE = 1e-6
 _MOST_DOMINANT, _CLUSTER = 200, 100
 
 
+def _point_out(noise: float) -> None:
+    if noise > _NOTABLE_NOISE:
+        warn(
+            f"The operator's products are noisy or asymmetric by {noise:.1g} of its norm, which is too much "
+            "for eigenvalues this small. They may be inaccurate or skipped. Pass a more accurate matvec."
+        )
+
+
 def _points(order: Transformation, found: list[Slice]) -> Floats:
     return order.points(np.concatenate([np.empty(0), *(part.values for part in found)]))
 
@@ -107,12 +115,7 @@ class Slicer:
                 "An eigenpair failed its check against A and M, and no shift repaired it. Check that each "
                 "matvec is linear and repeatable, pass matrices rather than operators, or raise tol or eps."
             )
-        if (noise := best.transformation.pencil.noise) > _NOTABLE_NOISE:
-            warn(
-                f"The operator's products are noisy or asymmetric by {noise:.1g} of its norm, which is too "
-                "much for eigenvalues this small. They may be inaccurate or skipped. Pass a more accurate "
-                "matvec."
-            )
+        _point_out(best.transformation.pencil.noise)
         yield self._taken(best)
 
     def _attempt(self, transformation: Transformation, goal: Goal, patient: bool) -> tuple[Slice, Verdict]:
@@ -213,7 +216,10 @@ class Slicer:
         stable = setback.error <= 1
         worth_reading = not stable or shifts.pencil.noise > 0
         if shifts.pencil.space.dimension <= max(budget.products, COLUMN_LIMIT * worth_reading):
+            before = shifts.pencil
             shifts.read_columns()
+            if shifts.pencil.noise < before.noise:
+                _point_out(max(part.jitter for part in (before.A, before.M) if part is not None))
         affordable = max(_AFFORDABLE_SECONDS, _AFFORDABLE_FACTOR * budget.seconds) if stable else np.inf
         return inversion_cost(shifts, goal.count, affordable) < affordable
 

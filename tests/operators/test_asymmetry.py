@@ -168,3 +168,27 @@ def test_asymmetry_that_is_below_tol_and_above_the_eigenvalues():
     for seed in range(3):
         w = eigsh(aslinearoperator(A), 2, which="SA", tol=1e-3, rng=seed)[0]
         np.testing.assert_allclose(w, 4 * np.sin(np.array([1, 2]) * np.pi / 2002) ** 2, rtol=1e-3)
+
+
+@FORMS
+@pytest.mark.parametrize("size", [1e13, 1e15])
+def test_a_penalty_that_makes_a_dense_mistake_look_like_rounding(form, size):
+    rng, penalty = np.random.default_rng(0), size * np.diag(np.eye(30)[0])
+    with pytest.raises(ValueError, match="not Hermitian"):
+        eigsh(form(rng.random((30, 30)) + penalty), 2, which="SA", rng=0)
+    with pytest.warns(RuntimeWarning, match="If those are penalties"):
+        eigsh(form(rng.standard_normal((30, 30)) + 10 * penalty), 2, which="SA", rng=0)
+
+
+@pytest.mark.parametrize("eps", [1e-2, 1e-4])
+def test_a_slight_skew_does_not_put_eps_out_of_reach(eps):
+    skew = sp.random_array((625, 625), density=0.008, rng=1)
+    result = eigsh_min(aslinearoperator(gallery.laplacian(25, 25) + 1e-6 * (skew - skew.T)), eps, rng=0)
+    assert abs(result.eigenvalue - 8 * np.sin(np.pi / 52) ** 2) <= eps
+
+
+def test_noise_that_stays_in_the_columns_is_pointed_out():
+    A, x = tridiagonal(600), np.random.default_rng(0).standard_normal(600)
+    differences = LinearOperator(A.shape, lambda v: (A @ (x + 1e-11 * v) - A @ x) / 1e-11, dtype=float)
+    with pytest.warns(RuntimeWarning, match="more accurate matvec"):
+        eigsh(differences, 3, which="SA", tol=1e-3, rng=0)
