@@ -14,7 +14,8 @@ from quanteig._estimate import estimate_resources
 from quanteig._methods.qpe.method import QPE
 from quanteig._methods.qsp.method import QSP
 from quanteig._patch import patch_scipy
-from quanteig._result import EigenResult, Resources, Step
+from quanteig._resources import Resources
+from quanteig._result import EigenResult, Step
 from quanteig._solve import eigsh_min
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from quanteig._arguments import Request, generator
 from quanteig._choices import choose_method
 from quanteig._operators.matrix_free import is_matrix_free
 from quanteig._problem import DENSE_LIMIT, read_problem, workspace_for
-from quanteig._result import Resources
+from quanteig._resources import Resources
 
 
 def estimate_resources(

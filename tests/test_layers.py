@@ -9,7 +9,7 @@ import pytest
 
 ROOT = "quanteig"
 CLASSICAL = ["_kernels", "_operators", "_factorisations", "_spectrum"]
-QUANTUM = ["_methods", "_search", "_task", "_backends", "circuits", "_density", "_result"]
+QUANTUM = ["_methods", "_search", "_task", "_backends", "circuits", "_density", "_result", "_resources"]
 
 
 def imported_by(path, package, modules):

@@ -13,7 +13,7 @@ from quanteig._backends.emulator import check_promise
 from quanteig._memory import format_bytes, total_memory
 from quanteig._methods.plan import Method, Plan
 from quanteig._problem import Problem
-from quanteig._result import Resources
+from quanteig._resources import Resources
 from quanteig._spectrum.goal import Goal
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.workspace import Workspace

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from quanteig._result import Resources
+from quanteig._resources import Resources
 from quanteig._task import Branch, Task
 from quanteig._types import Floats, Interval
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from quanteig._methods.plan import AmplitudeTest, Cut, Experiment
 from quanteig._methods.qpe.amplification import GrowingSchedule
 from quanteig._methods.qpe.median_filter import MedianFilter, Readout
-from quanteig._result import Resources
+from quanteig._resources import Resources
 from quanteig._task import Branch, Task
 from quanteig._types import Interval
 

@@ -8,7 +8,7 @@ from quanteig._methods.plan import Cut, Experiment
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._methods.qsp.walk_filter import Band, Design, WalkFilter, angle_of, value_at
 from quanteig._methods.qsp.walk_plan import WalkPlan, steps_to
-from quanteig._result import Resources
+from quanteig._resources import Resources
 from quanteig._task import Branch
 from quanteig._types import Interval
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from quanteig._methods.qsp.walk_filter import Band, Design, Designer, angle_of
 from quanteig._operators.base import norm_bound
-from quanteig._result import Resources
+from quanteig._resources import Resources
 from quanteig._task import Task
 from quanteig._types import Interval
 
