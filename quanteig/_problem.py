@@ -8,7 +8,7 @@ import numpy as np
 from quanteig._arguments import DEFAULT_EPS, Request, unit_vector
 from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import Operator, norm_bound
-from quanteig._operators.pauli import PauliSum, is_pauli_sum
+from quanteig._operators.pauli.terms import PauliSum, is_pauli_sum
 from quanteig._operators.read import read_operator
 from quanteig._spectrum.enclosure import enclose, ritz_range
 from quanteig._spectrum.pencil import Pencil

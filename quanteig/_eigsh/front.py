@@ -15,7 +15,7 @@ from quanteig._eigsh.translate import Call, goals_of, pencil_of
 from quanteig._errors import NoConvergence
 from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import check_shape
-from quanteig._operators.pauli import is_pauli_sum
+from quanteig._operators.pauli.terms import is_pauli_sum
 from quanteig._operators.read import adopted
 from quanteig._problem import DENSE_LIMIT
 from quanteig._spectrum.workspace import Workspace

@@ -11,7 +11,7 @@ from quanteig._operators.base import Operator, check_shape
 from quanteig._operators.csr import read_sparse
 from quanteig._operators.dense import read_dense
 from quanteig._operators.matrix_free import checked, is_matrix_free, wrap_operator
-from quanteig._operators.pauli import is_pauli_sum, pauli_matrix
+from quanteig._operators.pauli.terms import is_pauli_sum, pauli_matrix
 
 
 class Reading(NamedTuple):

@@ -12,7 +12,7 @@ from quanteig._arguments import unit_vector
 from quanteig._methods.qsp.walk_filter import WalkFilter
 from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.dense import read_dense
-from quanteig._operators.pauli import PauliSum, is_pauli_sum
+from quanteig._operators.pauli.terms import PauliSum, is_pauli_sum
 from quanteig._types import Floats
 from quanteig.circuits._block import Block
 from quanteig.circuits._evolution import dense_hermitian

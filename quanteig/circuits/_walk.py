@@ -10,7 +10,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import DiagonalGate
 
-from quanteig._operators.pauli import PauliSum
+from quanteig._operators.pauli.terms import PauliSum
 from quanteig._task import qubits_for
 from quanteig._types import Array, Interval
 

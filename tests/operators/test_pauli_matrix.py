@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from quanteig._operators.pauli import pauli_matrix
+from quanteig._operators.pauli.terms import pauli_matrix
 
 
 @pytest.mark.parametrize("letters", ["I", "IZ", "IXZ", "IXYZ"])
