@@ -47,9 +47,7 @@ class Problem:
                 "or a more accurate matvec."
             )
         task = request.task(self.operator.dimension, self.bounds, self.operator.discs or self.bounds)
-        return (
-            task if self.pauli is None else replace(task, pauli=(self.pauli.interval, len(self.pauli.labels)))
-        )
+        return replace(task, pauli=self.pauli)
 
     def check_inside(self, lowest: float, highest: float) -> None:
         """Raise if the spectrum, known to reach these values, is outside the caller's bounds."""

@@ -1,11 +1,13 @@
 """What is asked for, stated without the matrix: all that a method needs to make a plan."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from quanteig._operators.pauli.sector import Sector
+from quanteig._operators.pauli.terms import PauliSum
 from quanteig._types import Floats, Interval
 
 # The emulator's random probe takes this share of failure_probability. It is set aside on
@@ -93,7 +95,8 @@ class Target:
 class Task:
     """A checked request. ``walk`` is the interval that one query block-encodes.
 
-    ``pauli`` is the interval and the number of terms of A as a linear combination of unitaries.
+    ``pauli`` is A as a linear combination of unitaries. With a ``sector``, the circuits act on all of its
+    qubits, and ``dimension`` is the sector's. ``guide`` is the circuit of a promised v0, if it was one.
     """
 
     dimension: int
@@ -104,7 +107,9 @@ class Task:
     gamma: float | None
     failure_probability: float
     overlap: float | None
-    pauli: tuple[Interval, int] | None = None
+    pauli: PauliSum | None = None
+    sector: Sector | None = None
+    guide: Any = field(default=None, compare=False)
 
     @property
     def alpha(self) -> float:
@@ -128,7 +133,7 @@ class Task:
 
     @property
     def system_qubits(self) -> int:
-        return qubits_for(self.dimension)
+        return qubits_for(self.dimension) if self.pauli is None else self.pauli.qubits
 
     @property
     def partner_qubits(self) -> int:

@@ -31,7 +31,7 @@ class QSP(Method):
         kind = TwoSidedPlan if task.target.two_sided else EndPlan
         work = task.system_qubits + 1
         # Terms that sum to less than eps leave nothing to select, and the rows serve as well.
-        if task.pauli is not None and (combined := replace(task, walk=task.pauli[0])).alpha >= task.eps:
-            work, task = qubits_for(task.pauli[1]), combined
+        if task.pauli is not None and (combined := replace(task, walk=task.pauli.interval)).alpha >= task.eps:
+            work, task = qubits_for(len(task.pauli.weights)), combined
         sequential = task.weight <= 2**-15 if self.sequential is None else self.sequential
         return kind(task, _FIRST_MISS if sequential else None, work)

@@ -1,41 +1,75 @@
 """The terms of a SparsePauliOp, read without importing Qiskit."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from quanteig._memory import require_memory
 from quanteig._operators.base import check_shape
-from quanteig._types import Floats, Interval
+from quanteig._operators.pauli.bits import distinct, packed
+from quanteig._types import Array, Floats, Interval
 
 _POWERS_OF_MINUS_I = np.array([1, -1j, -1, 1j])
 # The check for symmetry holds the transpose beside the matrix.
 _COPIES = 2
 
 
-class PauliSum(NamedTuple):
-    """centre · I + Σ weights[l] · labels[l], for a Hermitian operator."""
+@dataclass(frozen=True, eq=False)
+class PauliSum:
+    """centre · I + Σ weights[l] · Pₗ, with distinct strings Pₗ and real weights that are not zero.
 
-    qubits: int
+    Pₗ has X on qubit q if only ``x[l, q]`` is set, Z if only ``z[l, q]`` is, and Y if both are. Terms
+    are sorted by their X part, and then by the parity of their Ys. Those alike in both commute.
+    """
+
     centre: float
-    labels: list[str]
+    x: Array
+    z: Array
     weights: Floats
 
     @classmethod
+    def parts(cls, x: Array, z: Array, coefficients: Array) -> tuple["PauliSum", "PauliSum"]:
+        """H and K for which these terms, which may repeat, sum to H + iK."""
+        odd = np.count_nonzero(x & z, axis=1).astype(np.uint64)[:, None] % 2
+        first, places = distinct(np.hstack([packed(z), odd, packed(x)]))
+        x, z = x[first], z[first]
+        identity = ~(x | z).any(axis=1)
+
+        def part(values: Floats) -> "PauliSum":
+            sums = np.asarray(np.bincount(places, values, len(first)), float)
+            kept = (sums != 0) & ~identity
+            return cls(float(sums[identity].sum()), x[kept], z[kept], sums[kept])
+
+        return part(coefficients.real), part(coefficients.imag)
+
+    @classmethod
     def of(cls, pauli: Any) -> "PauliSum":
-        terms: dict[str, float] = {}
-        for label, weight in pauli.to_list():
-            terms[label] = terms.get(label, 0.0) + weight.real
-        centre = terms.pop("I" * pauli.num_qubits, 0.0)
-        labels = [label for label, weight in terms.items() if weight]
-        return cls(pauli.num_qubits, centre, labels, np.array([terms[label] for label in labels]))
+        return cls.parts(pauli.paulis.x, pauli.paulis.z, pauli.coeffs)[0]
 
     @property
+    def qubits(self) -> int:
+        return int(self.x.shape[1])
+
+    @property
+    def labels(self) -> list[str]:
+        """The strings as Qiskit writes them, with qubit 0 last."""
+        letters = np.frombuffer(b"IXZY", np.uint8)[(self.x + 2 * self.z.view(np.uint8))[:, ::-1]]
+        return [row.tobytes().decode() for row in letters]
+
+    @cached_property
     def interval(self) -> Interval:
-        """What a linear combination of these unitaries block-encodes."""
+        """What a linear combination of these unitaries block-encodes. It holds every Gershgorin disc."""
         alpha = float(np.abs(self.weights).sum())
         return self.centre - alpha, self.centre + alpha
+
+    @cached_property
+    def factors(self) -> Array:
+        """Row r of a term has one entry, in column r XOR x. It is this factor times (−1)^|r AND z|."""
+        factors = self.weights * _POWERS_OF_MINUS_I[np.count_nonzero(self.x & self.z, axis=1) % 4]
+        return factors if factors.imag.any() else factors.real.copy()
 
 
 def is_pauli_sum(A: Any) -> bool:
