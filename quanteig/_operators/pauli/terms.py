@@ -69,7 +69,7 @@ class PauliSum:
     def factors(self) -> Array:
         """Row r of a term has one entry, in column r XOR x. It is this factor times (−1)^|r AND z|."""
         factors = self.weights * _POWERS_OF_MINUS_I[np.count_nonzero(self.x & self.z, axis=1) % 4]
-        return factors if factors.imag.any() else factors.real.copy()
+        return np.asarray(factors if factors.imag.any() else factors.real.copy())
 
 
 def is_pauli_sum(A: Any) -> bool:
