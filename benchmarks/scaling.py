@@ -12,7 +12,7 @@ import quanteig
 from benchmarks.problems import width_of
 from benchmarks.report import table, timed
 from quanteig import gallery
-from quanteig._kernels.fused import FusedMatrix, default_threads
+from quanteig._kernels.fused import default_threads
 from quanteig._kernels.storage import TILES
 from quanteig._operators.csr import CSR
 
@@ -83,7 +83,7 @@ def bandwidth(bench):
     rows = []
     for spec in specs if bench.full else ["laplacian:100,100"]:
         operator = CSR.of(gallery.build(spec))
-        kernel = FusedMatrix(operator.matrix, None)
+        kernel = operator.kernel(None)
         recurrence = kernel.recurrence(1.0, 0)
         start = operator.space.gaussian(np.random.default_rng(0))
         recurrence.restart(start / np.linalg.norm(start))

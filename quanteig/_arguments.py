@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import norm_bound
 from quanteig._task import Target, Task
 from quanteig._types import Array, Interval
 
 DEFAULT_EPS = 1e-12
 EPS_FLOOR = 1e-13
+# Beyond this many qubits, a plan's probabilities would leave the range of a float.
+MOST_QUBITS = 300
 
 
 def real_number(value: Any, name: str) -> float:
@@ -60,7 +63,7 @@ def unit_vector(v0: Any, dimension: int) -> Array:
     """A normalised double-precision copy of ``v0``."""
     vector = np.asarray(v0)
     if vector.dtype.kind not in "biufc":
-        raise TypeError(f"v0 must be an array of numbers, not of {vector.dtype}.")
+        raise TypeError(f"v0 must be a QuantumCircuit or an array of numbers, not of {vector.dtype}.")
     if vector.shape not in ((dimension,), (dimension, 1), (1, dimension)):
         raise ValueError(f"v0 must have shape ({dimension},) to match A, not {vector.shape}.")
     vector = vector.astype(complex if vector.dtype.kind == "c" else float).ravel()
@@ -142,8 +145,17 @@ class Request:
         bounds = None if bounds is None else _interval(bounds)
         return cls(eps, gamma, *_which(which, sigma), bounds, failure, overlap)
 
+    @property
+    def allowance(self) -> Allowance:
+        return Allowance(absolute=self.eps or 0.0)
+
     def task(self, dimension: int, bounds: Interval, walk: Interval) -> Task:
         """The task for a matrix whose spectrum lies within ``bounds``."""
+        if dimension > 2**MOST_QUBITS:
+            raise ValueError(
+                f"A's dimension is about 2**{dimension.bit_length() - 1}, and a search can be planned up to "
+                f"2**{MOST_QUBITS}. Use fewer qubits, or a sector."
+            )
         norm = norm_bound(bounds)
         if not 1e-280 < norm < 1e280:
             raise ValueError(f"The norm bound {norm:.3g} is too near the limits of a float. Rescale A.")

@@ -1,6 +1,7 @@
 """A density matrix that is stored by its eigenvectors and behaves like a read-only array."""
 
 import math
+import numbers
 import os
 from typing import Any, NamedTuple
 
@@ -10,10 +11,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
+from quanteig._density_file import read, write
 from quanteig._memory import require_memory
+from quanteig._operators.pauli.bits import WORD, as_integers, from_integers
+from quanteig._operators.pauli.expectation import pauli_expectation
+from quanteig._operators.pauli.foreign import is_qobj, qobj_matrix, raw_sum
+from quanteig._operators.pauli.sector import Sector
 from quanteig._types import Array, Floats
 
-_FORMAT_VERSION = 1
 _IMPLICIT_LIMIT = 8192
 _REMEDY = "Work with rho.vectors and rho.weights, or with rho @ x, rho.diagonal() or rho.expectation(op)."
 
@@ -32,6 +37,8 @@ class DensityMatrix(NDArrayOperatorsMixin):
     vectors : (N, r) array_like
         Orthonormal columns. Each is copied, with the phase that makes its first large entry
         (within 10% of the largest in magnitude) real and positive.
+    basis, qubits : (N,) array_like and int, optional
+        For a state in a sector: the ascending basis states that the rows stand for, and their qubits.
 
     Examples
     --------
@@ -42,10 +49,16 @@ class DensityMatrix(NDArrayOperatorsMixin):
     -0.5
     """
 
-    __slots__ = ("_vectors", "_weights")
+    __slots__ = ("_basis", "_qubits", "_vectors", "_weights")
     ndim = 2
 
-    def __init__(self, weights: ArrayLike, vectors: ArrayLike) -> None:
+    def __init__(
+        self,
+        weights: ArrayLike,
+        vectors: ArrayLike,
+        basis: ArrayLike | None = None,
+        qubits: int | None = None,
+    ) -> None:
         w, v = np.asarray(weights), np.asarray(vectors)
         if w.dtype.kind not in "biuf" or v.dtype.kind not in "biufc":
             raise TypeError(f"weights must be real and vectors numeric, got {w.dtype} and {v.dtype}.")
@@ -70,6 +83,26 @@ class DensityMatrix(NDArrayOperatorsMixin):
         w.flags.writeable = columns.flags.writeable = False
         self._weights: Floats = w
         self._vectors: Array = columns
+        self._basis, self._qubits = _checked_basis(basis, qubits, len(columns))
+
+    def _in_sector(self, sector: Sector) -> "DensityMatrix":
+        return DensityMatrix(
+            self._weights, self._vectors, as_integers(sector.basis(), sector.qubits), sector.qubits
+        )
+
+    def _whole_vectors(self, remedy: str) -> Array:
+        """The vectors with zeros for the basis states outside the sector."""
+        if self._basis is None or self._qubits is None:
+            return self._vectors
+        require_memory(self._vectors[0].nbytes * 2**self._qubits, f"rho on all {self._qubits} qubits", remedy)
+        vectors = np.zeros((2**self._qubits, len(self._weights)), self.dtype)
+        vectors[self._basis] = self._vectors
+        return vectors
+
+    @property
+    def basis(self) -> Array | None:
+        """In a sector, the basis state of each row: its index in the whole space. Otherwise ``None``."""
+        return self._basis
 
     @property
     def weights(self) -> Floats:
@@ -113,7 +146,9 @@ class DensityMatrix(NDArrayOperatorsMixin):
 
     def conj(self) -> "DensityMatrix":
         """Return the complex conjugate."""
-        return DensityMatrix(self._weights, self._vectors.conj()) if self.dtype.kind == "c" else self
+        if self.dtype.kind != "c":
+            return self
+        return DensityMatrix(self._weights, self._vectors.conj(), self._basis, self._qubits)
 
     def trace(self) -> float:
         """Return Tr ρ, which is 1 up to rounding."""
@@ -138,64 +173,56 @@ class DensityMatrix(NDArrayOperatorsMixin):
     def expectation(self, op: Any) -> float | complex:
         """Return Tr(op ρ), as a float if it is real up to rounding.
 
-        `op` is an N × N array, nested list, sparse matrix or `LinearOperator`, or a Qiskit
-        ``SparsePauliOp`` or ``Pauli``.
+        `op` is an N × N array, nested list, sparse matrix, `LinearOperator` or ``Qobj``, or a Pauli sum.
+        In a sector it may also be a matrix of the whole space.
         """
-        if hasattr(op, "to_matrix") and (hasattr(op, "paulis") or hasattr(op, "to_label")):
-            if 2**op.num_qubits != len(self):
-                raise ValueError(f"op acts on {op.num_qubits} qubits, but rho has shape {self.shape}.")
-            op = op.to_matrix(sparse=True)
+        qubits, vectors = self._qubits or len(self).bit_length() - 1, self._vectors
+        if (terms := raw_sum(op, "op", qubits)) is not None:
+            if len(terms.names) != qubits or (self._basis is None and 2**qubits != len(self)):
+                own = f"has shape {self.shape}" if self._basis is None else f"is on {qubits}"
+                raise ValueError(f"op acts on {len(terms.names)} qubits, but rho {own}.")
+            basis = None if self._basis is None else from_integers(self._basis, qubits)
+            return pauli_expectation(terms, basis, self._weights, vectors)
+        if is_qobj(op):
+            op = qobj_matrix(op, "op")
+        elif isinstance(op, DensityMatrix) and op.shape == self.shape and op._basis is not None:
+            if self._basis is not None and not np.array_equal(op._basis, self._basis):
+                raise ValueError("op is a state of another sector. Compare the two through to_qiskit.")
         elif not (_is_operator(op) or isinstance(op, DensityMatrix)):
             op = np.asarray(op)
-        if op.shape != self.shape:
+        if op.shape == (2**qubits,) * 2:
+            vectors = self._whole_vectors("Pass op as a Pauli sum.")
+        if op.shape != (len(vectors),) * 2:
             raise ValueError(f"op must be a matrix of shape {self.shape} like rho, got shape {op.shape}.")
-        image = np.asarray(op @ self._vectors)
-        value = complex(np.vecdot(self._vectors.T, image.T) @ self._weights)
+        image = np.asarray(op @ vectors)
+        value = complex(np.vecdot(vectors.T, image.T) @ self._weights)
         if abs(value.imag) <= 1e-13 * abs(value.real):
             return value.real
         # Rounding scales with the norm of op, which its action on ρ may hide (a null vector).
-        probe = np.random.default_rng(0).standard_normal(len(self))
+        probe = np.random.default_rng(0).standard_normal(len(vectors))
         norm = max(np.abs(op @ probe).max(), np.abs(image).max())
         return value.real if abs(value.imag) <= 1e-13 * norm else value
 
     def to_qiskit(self) -> Any:
-        """Return the state as a (dense) ``qiskit.quantum_info.DensityMatrix``."""
+        """Return the state as a (dense) ``qiskit.quantum_info.DensityMatrix``, on all of its qubits."""
         from qiskit import quantum_info
 
+        n = len(self) if self._qubits is None else 2**self._qubits
+        remedy = "Pass a column of rho.vectors to qiskit.quantum_info.Statevector instead"
+        remedy += "." if self._basis is None else ", with its entries at rho.basis."
         # Qiskit stores complex entries, so a real array and its conversion exist together.
-        require_memory(
-            (16 if self.dtype.kind == "c" else 24) * self.size,
-            f"a Qiskit density matrix of dimension {len(self)}",
-            "Pass a column of rho.vectors to qiskit.quantum_info.Statevector instead.",
-        )
-        return quantum_info.DensityMatrix(self.toarray())
+        size = (16 if self.dtype.kind == "c" else 24) * n * n
+        require_memory(size, f"a Qiskit density matrix of dimension {n}", remedy)
+        return quantum_info.DensityMatrix(DensityMatrix(self._weights, self._whole_vectors(remedy)).toarray())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write ``format_version``, ``weights`` and ``vectors`` to exactly `path`, in .npz format."""
-        with open(path, "wb") as file:  # given a name, NumPy would append ".npz"
-            np.savez(file, format_version=_FORMAT_VERSION, weights=self._weights, vectors=self._vectors)
+        """Write the state to exactly `path`, in .npz format with a ``format_version``."""
+        write(path, self._weights, self._vectors, self._basis, self._qubits)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "DensityMatrix":
         """Read a file written by `save`. Any other file raises `ValueError`; nothing is unpickled."""
-        with open(path, "rb") as file:
-            try:
-                with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                    version = archive["format_version"].item()
-                    if type(version) is not int or version < 1:
-                        raise ValueError(f"its format version is {version!r}")
-                    if version <= _FORMAT_VERSION:
-                        return cls(archive["weights"], archive["vectors"])
-            except MemoryError:
-                raise
-            except Exception as error:  # zipfile, zlib and NumPy's header parser each have their own
-                raise ValueError(
-                    f"{path} is damaged or was not written by DensityMatrix.save: {error}"
-                ) from error
-        raise ValueError(
-            f"{path} has format version {version}, and this release reads up to {_FORMAT_VERSION}. "
-            "Upgrade quanteig."
-        )
+        return read(path, cls)
 
     def matvec(self, x: ArrayLike) -> Array:
         """Return ρx for a vector or a matrix x. ``aslinearoperator`` looks for this."""
@@ -212,11 +239,15 @@ class DensityMatrix(NDArrayOperatorsMixin):
 
     def __repr__(self) -> str:
         shown = [f"{w:.4g}" for w in self._weights[:4]] + ["..."] * (len(self._weights) > 4)
-        return f"<DensityMatrix {len(self)} x {len(self)}, {self.dtype}, weights [{', '.join(shown)}]>"
+        sector = "" if self._basis is None else f" in a sector of {self._qubits} qubits"
+        return (
+            f"<DensityMatrix {len(self)} x {len(self)}{sector}, {self.dtype}, weights [{', '.join(shown)}]>"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Only the constructor's arguments, so that old pickles outlive changes to the storage.
-        return type(self), (self._weights, self._vectors)
+        sector = () if self._basis is None else (self._basis, self._qubits)
+        return type(self), (self._weights, self._vectors, *sector)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         if copy is False:
@@ -304,6 +335,23 @@ def mixture_of(columns: Array) -> DensityMatrix:
 
 def _is_operator(x: object) -> bool:
     return issparse(x) or isinstance(x, LinearOperator)
+
+
+def _checked_basis(basis: ArrayLike | None, qubits: Any, rows: int) -> tuple[Array | None, int | None]:
+    if basis is None and qubits is None:
+        return None, None
+    if basis is None or not isinstance(qubits, numbers.Integral) or int(qubits) < 1:
+        raise ValueError("basis and a whole number of qubits go together. Pass both, or neither.")
+    qubits = int(qubits)
+    states = np.array(basis, None if qubits < WORD else object)
+    whole = states.dtype.kind in "iu" or all(isinstance(state, numbers.Integral) for state in states.flat)
+    if not (whole and states.shape == (rows,) and (states[1:] > states[:-1]).all()):
+        raise ValueError(f"basis must be {rows} whole numbers in ascending order, one for each row.")
+    if states[0] < 0 or int(states[-1]).bit_length() > qubits:
+        raise ValueError(f"basis must lie from 0 to 2**{qubits} - 1.")
+    states = states.astype(np.int64 if qubits < WORD else object, copy=False)
+    states.flags.writeable = False
+    return states, qubits
 
 
 def _copy_with_fixed_phase(column: Array, out: Array) -> None:

@@ -3,9 +3,10 @@
 import numbers
 from typing import Any
 
-from quanteig._arguments import Request, generator
+from quanteig._arguments import MOST_QUBITS, Request, generator
 from quanteig._choices import choose_method
 from quanteig._operators.matrix_free import is_matrix_free
+from quanteig._operators.restrict import restricted
 from quanteig._problem import DENSE_LIMIT, read_problem, workspace_for
 from quanteig._resources import Resources
 
@@ -21,16 +22,17 @@ def estimate_resources(
     overlap: float | None = None,
     which: str | None = None,
     sigma: float | None = None,
+    sector: Any = None,
 ) -> Resources:
     """The worst-case queries and qubits of `eigsh_min` on an emulator: its ``resources``. Nothing is run.
 
     Parameters
     ----------
     A_or_dimension
-        A matrix, or its dimension N of any size. With a dimension, ``bounds`` stands for the
+        A matrix or a Pauli sum, or a dimension N of any size. With a dimension, ``bounds`` stands for the
         Gershgorin interval, and its default (-1, 1) puts ``eps`` in units of α. A
         ``LinearOperator`` with N > 500 needs ``bounds``, which only a run could find.
-    eps, gamma, bounds, failure_probability, method, overlap, which, sigma
+    eps, gamma, bounds, failure_probability, method, overlap, which, sigma, sector
         As in `eigsh_min`.
 
     Examples
@@ -40,6 +42,10 @@ def estimate_resources(
     """
     request = Request.checked(eps, gamma, which, sigma, bounds, failure_probability, overlap)
     planner, A = choose_method(method), A_or_dimension
+    if not isinstance(A, numbers.Real):
+        A = restricted(A, sector, request.allowance).A
+    elif sector is not None:
+        raise ValueError("sector needs a Hamiltonian. With a dimension alone, pass the sector's dimension.")
     if is_matrix_free(A) and A.shape[0] == A.shape[1] > DENSE_LIMIT:
         if bounds is None:
             raise ValueError(
@@ -48,8 +54,8 @@ def estimate_resources(
         A = A.shape[0]
     if isinstance(A, numbers.Real):
         n: Any = A
-        if isinstance(n, bool) or not 1 <= n <= 2**300 or n % 1:
-            raise ValueError(f"The dimension must be a whole number from 1 to 2**300, not {A!r}.")
+        if isinstance(n, bool) or not 1 <= n <= 2**MOST_QUBITS or n % 1:
+            raise ValueError(f"The dimension must be a whole number from 1 to 2**{MOST_QUBITS}, not {A!r}.")
         interval = request.bounds or (-1.0, 1.0)
         return planner._plan(request.task(int(n), interval, interval)).resources
     return planner._plan(

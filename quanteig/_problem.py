@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from quanteig._arguments import DEFAULT_EPS, Request, unit_vector
-from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import Operator, norm_bound
-from quanteig._operators.pauli.terms import PauliSum, is_pauli_sum
+from quanteig._operators.pauli.operator import PauliOperator
+from quanteig._operators.pauli.terms import PauliSum
 from quanteig._operators.read import read_operator
 from quanteig._spectrum.enclosure import enclose, ritz_range
 from quanteig._spectrum.pencil import Pencil
@@ -22,13 +22,17 @@ DENSE_LIMIT = 500
 
 @dataclass(frozen=True)
 class Problem:
-    """``start`` is the caller's v0, as a unit vector of the operator's type."""
+    """``start`` is the caller's v0, as a unit vector of the operator's type, and ``guide`` is its circuit."""
 
     operator: Operator
     bounds: Interval
     bounds_source: str
     start: Array | None = None
-    pauli: PauliSum | None = None
+    guide: Any = None
+
+    @property
+    def pauli(self) -> PauliSum | None:
+        return self.operator.terms if isinstance(self.operator, PauliOperator) else None
 
     @property
     def norm(self) -> float:
@@ -47,7 +51,10 @@ class Problem:
                 "or a more accurate matvec."
             )
         task = request.task(self.operator.dimension, self.bounds, self.operator.discs or self.bounds)
-        return replace(task, pauli=self.pauli)
+        sector = self.operator.sector if isinstance(self.operator, PauliOperator) else None
+        return replace(
+            task, pauli=self.pauli, sector=sector, guide=None if request.overlap is None else self.guide
+        )
 
     def check_inside(self, lowest: float, highest: float) -> None:
         """Raise if the spectrum, known to reach these values, is outside the caller's bounds."""
@@ -85,15 +92,16 @@ def with_start(operator: Operator, v0: Any, promised: bool) -> tuple[Operator, A
 
 def read_problem(A: Any, request: Request, v0: Any, workspace: Workspace) -> Problem:
     """Check A, and bound its spectrum by its rows or, if it has none, by a Lanczos run."""
-    allowance = Allowance(absolute=request.eps or 0.0)
-    operator, workspace.budget.products = read_operator(A, workspace.rng, "A", DENSE_LIMIT, allowance, True)
+    operator, workspace.budget.products = read_operator(
+        A, workspace.rng, "A", DENSE_LIMIT, request.allowance, True, workspace.threads
+    )
     operator, workspace.hint = with_start(operator, v0, request.overlap is not None)
-    start, pauli = workspace.hint, PauliSum.of(A) if is_pauli_sum(A) else None
+    start = workspace.hint
     if request.bounds is None and operator.discs is not None:
-        return Problem(operator, operator.discs, "gershgorin", start, pauli)
+        return Problem(operator, operator.discs, "gershgorin", start)
     if request.bounds is None:
         return Problem(operator, enclose(Pencil.of(operator), workspace), "lanczos", start)
-    problem = Problem(operator, request.bounds, "user", start, pauli)
+    problem = Problem(operator, request.bounds, "user", start)
     if operator.diagonal is not None:
         problem.check_inside(operator.diagonal.min(), operator.diagonal.max())
     return problem

@@ -1,5 +1,6 @@
 """The entry point: input → operator and bounds → plan → search ⇄ back end → result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from quanteig._arguments import Request, generator, step_limit
 from quanteig._choices import backend_for_size, choose_backend, choose_method
 from quanteig._errors import NoConvergence
+from quanteig._guide import read_guide
+from quanteig._operators.restrict import restricted
 from quanteig._problem import read_problem, workspace_for
 from quanteig._result import EigenResult
 
@@ -27,6 +30,7 @@ def eigsh_min(
     maxiter: float | None = None,
     rng: Any = None,
     progress: bool = False,
+    sector: Any = None,
 ) -> EigenResult:
     """Find one eigenvalue of a Hermitian matrix, and its state, by a simulated quantum search.
 
@@ -36,7 +40,8 @@ def eigsh_min(
     Parameters
     ----------
     A
-        A sparse matrix or array, a dense array, a ``LinearOperator`` or a ``SparsePauliOp``.
+        A sparse matrix or array, a dense array, a ``LinearOperator``, a QuTiP ``Qobj``, or a Pauli sum of
+        Qiskit, OpenFermion or PennyLane.
     eps
         Absolute error, in the units of A. ``None`` is 1e-12 of the norm bound max(|lo|, |hi|),
         and the floor is 1e-13 of it.
@@ -54,17 +59,20 @@ def eigsh_min(
     method
         "qpe" (the paper), "qsp" (far fewer queries), or a `QPE` or `QSP` object.
     backend
-        "auto", "dense" or "krylov" (emulators), "aer" (circuits), a back-end object, or a Qiskit
-        ``SamplerV2``, which needs ``gamma=None``.
+        "auto", "dense" or "krylov" (emulators), "aer" (circuits), a back-end object, an
+        ``AerSimulator``, or a Qiskit ``SamplerV2``, which needs ``gamma=None``.
     v0, overlap
         ``v0`` alone is a hint that cannot spoil the answer. With ``overlap`` ≤ |⟨v0|ψ⟩|²
-        promised, it is the start state, and 1/overlap replaces N in the cost.
+        promised, it is the start state, and 1/overlap replaces N in the cost. It may be a ``QuantumCircuit``.
     maxiter
         The most Lanczos steps that the Krylov emulator may take, not counting the second pass.
     rng
         A seed, a ``Generator`` or a ``RandomState``. The same seed gives the same result.
     progress
         Show progress bars on standard error.
+    sector
+        Search only the basis states with this many qubits at 1, or with so many in each group of
+        qubits, as in ``{(0, 1): 1, (2, 3): 1}``. A must conserve it. ``rho.basis`` lists the states.
 
     Returns
     -------
@@ -90,11 +98,15 @@ def eigsh_min(
     workspace.budget.limit, workspace.progress = step_limit(maxiter), bool(progress)
     if chosen is not None:
         chosen._configure(workspace)
-    problem = read_problem(A, request, v0, workspace)
+    given = restricted(A, sector, request.allowance)
+    guide = read_guide(v0, given, request.overlap is not None)
+    problem = replace(read_problem(given.A, request, guide.vector, workspace), guide=guide.circuit)
+    chosen = chosen or backend_for_size(problem.operator.dimension)
     try:
-        return (chosen or backend_for_size(problem.operator.dimension))._solve(
-            problem, request, planner, workspace
-        )
+        result = chosen._solve(problem, request, planner, workspace)
     except NoConvergence as error:
         vectors = np.empty((problem.operator.dimension, 0), problem.operator.dtype)
         raise NoConvergence(str(error), None, vectors, error.estimate) from None
+    if given.sector is None or result.rho is None:
+        return result
+    return replace(result, rho=result.rho._in_sector(given.sector))

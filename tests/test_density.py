@@ -217,7 +217,8 @@ def test_reads_format_version_1():
 @pytest.mark.parametrize(
     ("contents", "message"),
     [
-        ({"format_version": 2}, "version 2.*Upgrade"),
+        ({"format_version": 3}, "version 3.*Upgrade"),
+        ({"format_version": 2, "weights": [1], "vectors": [[1]]}, "damaged"),
         ({"format_version": 1}, "damaged"),
         ({"format_version": "1", "weights": [1], "vectors": [[1]]}, "damaged"),
         ({"format_version": 1, "weights": [1], "vectors": [[0.5]]}, "damaged"),

@@ -142,3 +142,10 @@ def test_search_failure(stored):
     error = stored["SearchFailure"]
     assert isinstance(error, RuntimeError)
     assert (str(error), error.estimate) == ("The window is empty.", 1.5)
+
+
+def test_a_state_in_a_sector():
+    rho = quanteig.DensityMatrix.load(DATA / "density_v2.npz")
+    assert rho.basis.tolist() == [3, 2**64 + 1]
+    np.testing.assert_allclose(rho.toarray(), [[0.36, -0.48j], [0.48j, 0.64]])
+    assert "70 qubits" in repr(rho)

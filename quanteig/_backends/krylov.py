@@ -19,6 +19,7 @@ from quanteig._backends.spectral import (
 from quanteig._errors import NoConvergence
 from quanteig._memory import require_memory
 from quanteig._methods.plan import Plan
+from quanteig._operators.space import Space
 from quanteig._problem import Problem, check_bounds_by_lanczos
 from quanteig._progress import progress_bar
 from quanteig._spectrum.goal import Goal
@@ -34,6 +35,15 @@ from quanteig._types import Floats
 _LEVEL_LEAK = 0.01
 # The most eigenvalues that are listed in order to show a gap around the state.
 _NEIGHBOURS = 32
+# The fewest long vectors with which a run can finish.
+_VECTORS = 8
+
+
+def _require_room(space: Space) -> None:
+    remedy = "Use a smaller A, or a sector of it. estimate_resources gives the quantum cost without running."
+    require_memory(
+        _VECTORS * space.vector_bytes, f"The Krylov back end at dimension {space.dimension}", remedy
+    )
 
 
 def _hint_weights(part: Slice, problem: Problem) -> Floats:
@@ -76,8 +86,7 @@ class Krylov(EmulatorBackend):
         workspace.threads = self.threads
 
     def _spectrum(self, pencil: Pencil, goals: Sequence[Goal], workspace: Workspace) -> Spectrum:
-        size = 8 * pencil.space.vector_bytes
-        require_memory(size, f"The Krylov back end at N = {pencil.space.dimension}", "Use a smaller A.")
+        _require_room(pencil.space)
         with progress_bar("lanczos", workspace.progress) as report:
             return certified_spectrum(pencil, goals, Lanczos(workspace, report), workspace, report)
 
@@ -99,6 +108,7 @@ class Krylov(EmulatorBackend):
         return rounding_caveat(goal, reach, own, neighbours)
 
     def _open(self, problem: Problem, task: Task, plan: Plan, workspace: Workspace) -> SpectralDevice:
+        _require_room(problem.operator.space)
         n, goal = task.dimension, goal_of(task, plan, problem.norm)
         rank = n if self.probes == "level" else self.probes
         if rank > 1 and goal.accuracy.leak is not None and task.overlap is None:

@@ -22,7 +22,7 @@ def add_matrix(parser: argparse.ArgumentParser) -> None:
         "matrix",
         metavar="FILE",
         help="a Hermitian matrix (Matrix Market, NumPy, MATLAB or a text table, perhaps compressed or in an "
-        "archive), or a gallery name such as laplacian:300,300",
+        "archive), a text file of Pauli labels and coefficients, or a gallery name such as laplacian:300,300",
     )
     group = parser.add_argument_group("reading the file")
     group.add_argument("--variable", metavar="NAME", help="the matrix to take from a MATLAB or .npz file")
@@ -65,6 +65,12 @@ def add_goal_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--eps", type=float, help="absolute error, in the matrix's units (default: 1e-12 of its norm bound)"
     )
+    group.add_argument(
+        "--sector",
+        type=_sector,
+        metavar="ONES",
+        help="search only the states with so many qubits at 1, or with so many in each group: 0,2=1/1,3=1",
+    )
     state = group.add_mutually_exclusive_group()
     state.add_argument(
         "--gamma",
@@ -78,7 +84,7 @@ def add_goal_options(parser: argparse.ArgumentParser) -> None:
 def goal_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that `add_goal_options` stands for."""
     gamma = None if args.no_state else args.gamma
-    return {"eps": args.eps, "gamma": gamma, "which": args.which, "sigma": args.sigma}
+    return {"eps": args.eps, "gamma": gamma, "which": args.which, "sigma": args.sigma, "sector": args.sector}
 
 
 def add_plan_options(parser: argparse.ArgumentParser) -> None:
@@ -140,3 +146,15 @@ def _seed(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a whole number, 0 or more, got {text!r}")
     return int(text)
+
+
+def _sector(text: str) -> int | dict[tuple[int, ...], int]:
+    if text.isdecimal():
+        return int(text)
+    groups = [re.fullmatch(r"(\d+(?:,\d+)*)=(\d+)", part) for part in text.replace(" ", "").split("/")]
+    sector = {tuple(map(int, group[1].split(","))): int(group[2]) for group in groups if group}
+    if len(sector) < len(groups):
+        raise argparse.ArgumentTypeError(
+            f"expected a whole number, or distinct groups of qubits as in 0,2=1/1,3=1, got {text!r}"
+        )
+    return sector

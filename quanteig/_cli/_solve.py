@@ -72,6 +72,7 @@ def _record(result: EigenResult, args: argparse.Namespace, saved: str | None) ->
         "eps": float(result.eps),
         "which": args.which or ("SA" if args.sigma is None else "nearest"),
         "sigma": args.sigma,
+        "sector": list(args.sector.items()) if isinstance(args.sector, dict) else args.sector,
         "failure_probability": args.failure_probability,
         "seed": args.seed,
         "bounds": [float(end) for end in result.bounds],

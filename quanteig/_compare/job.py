@@ -12,7 +12,10 @@ from quanteig._types import Array, Interval
 
 @dataclass(frozen=True)
 class Job:
-    """``A`` is CSR or a LinearOperator. The peers may use ``reference`` to choose their settings."""
+    """``A`` is CSR or a LinearOperator. The peers may use ``reference`` to choose their settings.
+
+    If the caller passed a Pauli sum, the quantum methods get that, as ``terms``.
+    """
 
     A: Any
     eps: float
@@ -22,6 +25,7 @@ class Job:
     bounds: Interval
     seed: int
     reference: float | None = None
+    terms: Any = None
 
     @property
     def n(self) -> int:

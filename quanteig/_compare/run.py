@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from quanteig._arguments import Request, generator, positive_integer, real_number
 from quanteig._compare.job import Job
@@ -14,8 +14,10 @@ from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._compare.worker import Trial, run_all
 from quanteig._factorisations import Factoriser
-from quanteig._operators.base import Operator
+from quanteig._operators.base import Operator, check_shape
 from quanteig._operators.matrix_free import is_matrix_free
+from quanteig._operators.pauli.foreign import RawSum
+from quanteig._operators.restrict import restricted
 from quanteig._problem import Problem, read_problem, workspace_for
 from quanteig._progress import progress_bar
 from quanteig._task import Task
@@ -70,6 +72,15 @@ def _better_reference(trials: list[Trial], operator: Operator, job: Job) -> floa
     return best
 
 
+def _for_peers(A: Any, operator: Operator) -> Any:
+    if is_matrix_free(A):
+        return aslinearoperator(A)
+    if operator.matrix is not None:
+        return operator.matrix
+    n = check_shape(A.shape)
+    return LinearOperator((n, n), matvec=lambda x: operator.apply(x.ravel()), dtype=operator.dtype)
+
+
 def _row(name: str, trial: Trial, task: Task, allowed: Array | None, spectrum: Any) -> ComparisonRow:
     """``allowed`` are the eigenvalues that count as right: more than one only in a near tie."""
     if trial.answer is None:
@@ -112,6 +123,7 @@ def compare(
     name: str = "A",
     rng: Any = None,
     progress: bool | None = None,
+    sector: Any = None,
 ) -> Comparison:
     """Run both quantum methods beside classical solvers on the same problem.
 
@@ -120,9 +132,9 @@ def compare(
 
     Parameters
     ----------
-    A, eps, gamma, which, sigma, rng
+    A, eps, gamma, which, sigma, rng, sector
         As in `eigsh_min`, for "SA", "LA", "SM" or "nearest". With ``gamma=None`` no solver is asked
-        for a vector.
+        for a vector. For a Pauli sum, the peers are handed its matrix, or its product if that is large.
     solvers
         Any of "qpe", "qsp", "lanczos", "eigsh", "shift-invert", "lobpcg" and "primme". The default is all.
     repeats, timeout
@@ -155,11 +167,12 @@ def compare(
     source, reference = "given", None if reference is None else real_number(reference, "reference")
 
     workspace = workspace_for(request, generator(rng))
+    A = restricted(A, sector, request.allowance).A
     problem = read_problem(A, request, None, workspace)
     task, operator = problem.task(request), problem.operator
-    given = aslinearoperator(A) if is_matrix_free(A) else operator.matrix
     sigma = request.sigma if request.which == "nearest" else None
-    job = Job(given, task.eps, gamma, request.which, sigma, task.bounds, int(workspace.rng.integers(2**32)))
+    seed, terms = int(workspace.rng.integers(2**32)), A if isinstance(A, RawSum) else None
+    job = Job(_for_peers(A, operator), task.eps, gamma, request.which, sigma, task.bounds, seed, terms=terms)
 
     with progress_bar("compare", progress is not False, delay=0 if progress else 5) as report:
         spectrum = np.linalg.eigh(operator.toarray()) if task.dimension <= _LAPACK_LIMIT else None

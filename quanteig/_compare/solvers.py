@@ -50,7 +50,8 @@ def _ends_only(job: Job) -> None:
 
 def quantum(method: str, job: Job) -> dict[str, Setting]:
     def run(deadline: float) -> Answer:
-        result = eigsh_min(job.A, job.eps, job.gamma, job.which, job.sigma, method=method, rng=job.seed)
+        A = job.A if job.terms is None else job.terms
+        result = eigsh_min(A, job.eps, job.gamma, job.which, job.sigma, method=method, rng=job.seed)
         # A step of the walk reads a row twice.
         answer = Answer(result.eigenvalue, None, result.matvecs, 2 * result.queries)
         rho = result.rho

@@ -13,10 +13,11 @@ from quanteig._backends.base import Eigenpair, Searches
 from quanteig._choices import backend_for_pairs, choose_backend, choose_method
 from quanteig._eigsh.translate import Call, goals_of, pencil_of
 from quanteig._errors import NoConvergence
+from quanteig._guide import read_guide
 from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import check_shape
-from quanteig._operators.pauli.terms import is_pauli_sum
 from quanteig._operators.read import adopted
+from quanteig._operators.restrict import restricted
 from quanteig._problem import DENSE_LIMIT
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array
@@ -32,7 +33,7 @@ _SINGLE_ROUNDINGS = 16
 
 
 def _dimension(A: Any, name: str) -> int:
-    return check_shape(A.dim if is_pauli_sum(A) else tuple(A.shape), name)
+    return check_shape(tuple(A.shape), name)
 
 
 def _check_call(call: Call, n: int) -> None:
@@ -54,7 +55,7 @@ def _check_call(call: Call, n: int) -> None:
 def _vector_type(call: Call) -> np.dtype[Any]:
     """Single precision stays single, and integers give double."""
     parts = [X for X in (call.A, call.M) if X is not None]
-    kinds = [np.dtype(complex if is_pauli_sum(X) else getattr(X, "dtype", None)) for X in parts]
+    kinds = [np.dtype(getattr(X, "dtype", None)) for X in parts]
     single = kinds[0] in (np.float32, np.complex64)
     if any(kind.kind == "c" for kind in kinds):
         return np.dtype(np.complex64 if single else complex)
@@ -103,6 +104,7 @@ def eigsh(
     method: Any = "qpe",
     backend: Any = "auto",
     progress: bool = False,
+    sector: Any = None,
 ) -> Any:
     """Find k eigenpairs of A x = λ M x. This is ``scipy.sparse.linalg.eigsh`` on the quantum search.
 
@@ -124,6 +126,8 @@ def eigsh(
         Each state's least weight near its eigenvalue: by default 0.99, or 0.999999 when tol is 0.
     failure_probability, method, backend, progress
         As in `eigsh_min`. The failure probability covers the whole call.
+    sector
+        As in `eigsh_min`, for A and M. The vectors' rows are the sector's basis states, ascending.
 
     Returns
     -------
@@ -142,15 +146,18 @@ def eigsh(
     >>> w.round(4)
     array([1.1716, 2.5858, 2.5858])
     """
-    given = {"M": M, "Minv": Minv, "OPinv": OPinv}
-    A, (M, Minv, OPinv) = adopted(A, "A"), (X if X is None else adopted(X, name) for name, X in given.items())
+    # With sigma or M, eps is for the transformed values, and says nothing of A's entries.
+    absolute = real_number(eps, "eps") if eps is not None and sigma is None and M is None else 0.0
+    given = restricted(A, sector, Allowance(absolute=absolute))
+    A, M = given.A, None if M is None else restricted(M, sector, Allowance(), "M").A
+    Minv, OPinv = (X if X is None else adopted(X, name) for name, X in (("Minv", Minv), ("OPinv", OPinv)))
     n, k = _dimension(A, "A"), positive_integer(k, "k")
     if k > n:
         warnings.warn(f"k={k} is more than N={n}, so all {n} eigenvalues are returned.", RuntimeWarning, 2)
         k = n
     sigma = None if sigma is None else real_number(sigma, "sigma")
     call = Call(A, k, M, sigma, which, Minv, OPinv, mode)
-    hint = None if v0 is None else unit_vector(v0, n)
+    hint = None if v0 is None else unit_vector(read_guide(v0, given, False).vector, n)
     _check_call(call, n)
     dtype = _vector_type(call)
 
@@ -171,10 +178,7 @@ def eigsh(
     failure = _PROBE_SHARE * request.failure_probability
     workspace = Workspace(generator(seed), failure, progress=bool(progress), keep_vectors=True)
     chosen._configure(workspace)
-    # With sigma, eps is for the transformed values, and says nothing of A's entries.
-    pencil = pencil_of(
-        call, n, Allowance(tol, (sigma is None and M is None and request.eps) or 0.0), workspace
-    )
+    pencil = pencil_of(call, n, Allowance(tol, absolute), workspace)
     workspace.budget.limit = workspace.budget.steps + steps
     if hint is not None:
         workspace.hint = hint.astype(complex) if pencil.space.is_complex else np.ascontiguousarray(hint.real)

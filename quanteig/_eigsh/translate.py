@@ -100,7 +100,7 @@ def pencil_of(call: Call, n: int, allowance: Allowance, workspace: Workspace) ->
         # The largest eigenvalues lose nothing to single-precision products, which take half the time.
         largest = call.which in ("LM", "LA") and call.sigma is None and call.M is None
         parts["A"] = (largest and read_single(call.A)) or read_operator(
-            call.A, rng, "A", _COLUMN_LIMIT, allowance
+            call.A, rng, "A", _COLUMN_LIMIT, allowance, threads=workspace.threads
         ).operator
     if call.M is not None or call.buckling:
         M = eye_array(n) if call.M is None else call.M

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from .._operators.pauli.foreign import RawSum
 from ._dispatch import read_file
-from ._matrix import Matrix
+from ._matrix import Content, Matrix
 from ._request import Request
 from ._triangle import mirror
 
@@ -20,8 +21,8 @@ def read_matrix(
     *,
     notify: Callable[[str], object] = warnings.warn,
     **options: Any,
-) -> Matrix:
-    """Read the square matrix in a file.
+) -> Content:
+    """Read the square matrix, or the Pauli sum, in a file.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ def read_matrix(
 
     Returns
     -------
-    ndarray or csr_array
+    ndarray, csr_array or RawSum
         Sparse if the file is.
 
     Raises
@@ -50,7 +51,7 @@ def read_matrix(
     request = Request(variable, **options)
     try:
         matrix = read_file(file, request)
-        if request.triangle == "mirror":
+        if request.triangle == "mirror" and not isinstance(matrix, RawSum):
             matrix = mirror(matrix)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from error

@@ -12,10 +12,11 @@ from . import _containers as containers
 from ._foreign import refuse_binary, refuse_text
 from ._hdf5 import is_hdf5, read_hdf5
 from ._matlab import is_mat, read_mat
-from ._matrix import Matrix, NoMatrixError
+from ._matrix import Content, NoMatrixError
 from ._matrix_market import has_banner, read_matrix_market
 from ._members import read_member
 from ._numpy import is_numpy, read_numpy
+from ._pauli import is_pauli_text, read_pauli_text
 from ._request import Request
 from ._table import read_table
 from ._text import as_text, decode
@@ -26,7 +27,7 @@ _HEAD_BYTES = 2**16
 _MOST_LAYERS = 6
 
 
-def read_file(path: Path, request: Request) -> Matrix:
+def read_file(path: Path, request: Request) -> Content:
     """Read the matrix in a file or a pipe."""
     with path.open("rb") as stream:
         if stream.seekable():
@@ -35,7 +36,7 @@ def read_file(path: Path, request: Request) -> Matrix:
             return read_file(copy, request)
 
 
-def _read(stream: IO[bytes], request: Request, layers: int = 0, path: Path | None = None) -> Matrix:
+def _read(stream: IO[bytes], request: Request, layers: int = 0, path: Path | None = None) -> Content:
     if layers > _MOST_LAYERS:
         raise ValueError("too many layers of compression and archives; unpack the file first")
     head = stream.read(_HEAD_BYTES)
@@ -61,11 +62,18 @@ def _read(stream: IO[bytes], request: Request, layers: int = 0, path: Path | Non
             return read_numpy(plain, request.variable)
 
 
-def _read_text(stream: IO[bytes], head: bytes, request: Request) -> Matrix:
+def _read_text(stream: IO[bytes], head: bytes, request: Request) -> Content:
     start = decode(head)
     banner = has_banner(start)
     if not banner:
         refuse_binary(head, start)
+    if not banner and request.layout is None and is_pauli_text(start):
+        request.refuse(
+            "a Pauli sum needs no options", "variable", "index_base", "triangle", "decimal", "first_row"
+        )
+        with as_text(stream, head) as text:
+            return read_pauli_text(text)
+    if not banner:
         refuse_text(start)
     request.refuse("a text file holds one matrix", "variable")
     with as_text(stream, head) as text:

@@ -7,10 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from quanteig._operators.pauli.foreign import RawSum
+
 from .._memory import total_memory
 from .._types import Array
 
 Matrix: TypeAlias = "Array | sparse.csr_array[Any]"
+Content: TypeAlias = "Matrix | RawSum"
 
 # A row pointer and three vectors: less than any solve needs.
 _BYTES_PER_ROW = 56

@@ -7,20 +7,20 @@ from pathlib import PurePosixPath
 from typing import IO, TypeAlias
 
 from ._containers import Members
-from ._matrix import Matrix, NoMatrixError
+from ._matrix import Content, NoMatrixError
 from ._request import Request
 
-Reader: TypeAlias = Callable[[IO[bytes], Request], Matrix]
+Reader: TypeAlias = Callable[[IO[bytes], Request], Content]
 
 # Hidden files, the resource forks of macOS, and prose.
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX/|(readme|licen[cs]e)[^/]*$)", re.IGNORECASE)
 _MOST_NAMES_SHOWN = 12
 
 
-def read_member(members: Members, request: Request, read: Reader) -> Matrix:
+def read_member(members: Members, request: Request, read: Reader) -> Content:
     """Read the file that is named, or SuiteSparse's main file, or else the only square matrix."""
     names = _candidates(members, request.member)
-    found: dict[str, tuple[Matrix, list[str]]] = {}
+    found: dict[str, tuple[Content, list[str]]] = {}
     for name in names:
         inner = replace(request, member=None, notes=[])
         try:

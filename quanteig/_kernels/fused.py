@@ -1,4 +1,4 @@
-"""A sparse matrix in the kernels' form, with the Lanczos and Chebyshev recurrences on it."""
+"""An operator in the kernels' form, with the Lanczos and Chebyshev recurrences on it."""
 
 import math
 import os
@@ -7,11 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from quanteig._kernels.intrinsics import LANES
 from quanteig._kernels.steps import CLAIMS, LINE, STOP, SWEEP, steps
-from quanteig._kernels.storage import TILES, aligned_zeros, choose_storage
+from quanteig._kernels.storage import COMPLEX_CSR, REAL_CSR, TILES, Layout, aligned_zeros
 from quanteig._types import Array, Floats
 
 # A shorter step, or one on tiles, costs less than the page faults of storing its vector.
@@ -32,21 +31,15 @@ def default_threads() -> int:
 class FusedMatrix:
     """Its vectors are real, and padded with a slice of zeros at each end."""
 
-    def __init__(self, matrix: csr_array[Any], threads: int | None) -> None:
-        self.storage = storage = choose_storage(matrix)
-        self._dtype, self._length = matrix.dtype, matrix.shape[0] * matrix.dtype.itemsize // 8
-        slices = -(-self._length // LANES)
-        self.padded = (slices + 2) * LANES
-        # Modelled nanoseconds of one core, up to the start of each slice.
-        if storage.layout == TILES:
-            work = 1.0 * storage.pointers + 4 * np.arange(slices + 1)
-        else:
-            rows = np.minimum(np.arange(slices + 1) * (LANES // storage.layout), matrix.shape[0])
-            work = (0.7 * storage.pointers[rows] + 3 * rows) * storage.layout
+    def __init__(self, layout: Layout, dimension: int, dtype: np.dtype[Any], threads: int | None) -> None:
+        self.storage, slices, work = layout
+        self._dtype, self._length = dtype, dimension * dtype.itemsize // 8
+        self.padded = (int(slices[-1]) + 2) * LANES
         # Scattered reads gain less from a second core, which may be busy in any case.
-        self.product_cost = 1e-9 * float(work[-1]) * (0.5 if storage.layout == TILES else 1.0) + 2e-7
+        scattered = self.storage.layout in (REAL_CSR, COMPLEX_CSR)
+        self.product_cost = 1e-9 * float(work[-1]) * (1.0 if scattered else 0.5) + 2e-7
         blocks = 1 << int(math.log2(min(max(work[-1] / _BLOCK_WORK, 1), _MOST_BLOCKS)))
-        self._edges = np.searchsorted(work, np.linspace(0, work[-1], blocks + 1)).astype(np.int64)
+        self._edges = slices[np.searchsorted(work, np.linspace(0, work[-1], blocks + 1))].astype(np.int64)
         self._threads = min(threads or default_threads(), blocks)
         self._scratch: list[Array] = []
         # The threads end with the object, so that none is alive at a later fork.
@@ -66,6 +59,12 @@ class FusedMatrix:
             self._helpers.submit(steps, *arguments, rank * blocks // self._threads)
         steps(*arguments, 0)
         return int(shared[SWEEP]) % STOP
+
+    def product(self, vector: Array) -> Array:
+        source, image = aligned_zeros(self.padded), aligned_zeros(self.padded)
+        self.entries(source)[:] = vector
+        self.run((1.0, 0.0, 1), (source, image, *[np.empty(0)] * 4), 0)
+        return self.entries(image)
 
     def chebyshev(self, vector: Array, centre: float, radius: float, degree: int) -> Array:
         self._scratch = self._scratch or [aligned_zeros(self.padded) for _ in range(2)]

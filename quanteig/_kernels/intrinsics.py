@@ -1,4 +1,4 @@
-"""Eight-lane vectors and atomic integers for numba, as portable LLVM instructions."""
+"""Vectors of lanes and atomic integers for numba, as portable LLVM instructions."""
 
 import sys
 from collections.abc import Callable
@@ -7,39 +7,47 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.typing import signature
 from numba.extending import intrinsic, models, register_model
 
 from quanteig._kernels.jit import Kernel
 
-LANES = 8
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+# A slice fills one wide register, and a chunk as many as can be spared.
+LANES, CHUNK = 8, 64
 _INT = ir.IntType(32)
 
 _Lanes = type("Lanes", (types.Type,), {})
-_LANES = _Lanes(name="quanteig_lanes")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+_LANES, _CHUNK = _Lanes(name="quanteig_lanes"), _Lanes(name="quanteig_chunk")
+_DOUBLES = {_LANES: ir.VectorType(ir.DoubleType(), LANES), _CHUNK: ir.VectorType(ir.DoubleType(), CHUNK)}
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES[kind]))
 
 
 def _instruction(result: Any, arity: int) -> Callable[[Kernel], Kernel]:
-    """Make ``emit(builder, *arguments)`` callable in kernels. An array arrives as its data pointer."""
+    """Make ``emit(builder, *arguments)`` callable in kernels. An array arrives as its data pointer.
+
+    A ``result`` of ``None`` is the type of the first argument.
+    """
 
     def define(emit: Kernel) -> Kernel:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
             values = [
                 context.make_array(kind)(context, builder, value).data
                 if isinstance(kind, types.Array)
                 else value
-                for kind, value in zip(signature.args, arguments, strict=True)
+                for kind, value in zip(called.args, arguments, strict=True)
             ]
             value = emit(builder, *values)
             return context.get_dummy_value() if result is types.void else value
 
+        def typed(*kinds: Any) -> Any:
+            return signature(kinds[0] if result is None else result, *kinds)
+
         # Numba reads the number of arguments from the typing function's signature.
         typing = (
-            lambda _: (result(), generate),
-            lambda _, a: (result(a), generate),
-            lambda _, a, b: (result(a, b), generate),
-            lambda _, a, b, c: (result(a, b, c), generate),
+            lambda _: (typed(), generate),
+            lambda _, a: (typed(a), generate),
+            lambda _, a, b: (typed(a, b), generate),
+            lambda _, a, b, c: (typed(a, b, c), generate),
         )[arity]
         defined: Kernel = intrinsic(typing)
         return defined
@@ -47,18 +55,35 @@ def _instruction(result: Any, arity: int) -> Callable[[Kernel], Kernel]:
     return define
 
 
-def _lanes_at(builder: Any, data: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index]), _DOUBLES.as_pointer())
+def _lanes_at(builder: Any, data: Any, index: Any, doubles: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), doubles.as_pointer())
 
 
-@_instruction(_LANES, 2)
-def load(builder: Any, data: Any, index: Any) -> Any:
-    return builder.load(_lanes_at(builder, data, index), align=8)
+def _loader(kind: Any) -> Kernel:
+    return _instruction(kind, 2)(
+        lambda builder, data, index: builder.load(_lanes_at(builder, data, index, _DOUBLES[kind]), align=8)
+    )
+
+
+def _shuffled(builder: Any, lanes: Any, sources: list[int]) -> Any:
+    return builder.shuffle_vector(lanes, lanes, ir.Constant(ir.VectorType(_INT, len(sources)), sources))
+
+
+def _splatter(kind: Any) -> Kernel:
+    def emit(builder: Any, value: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_DOUBLES[kind], None), value, _INT(0))
+        return _shuffled(builder, first, [0] * first.type.count)
+
+    return _instruction(kind, 1)(emit)
+
+
+load, load_chunk = _loader(_LANES), _loader(_CHUNK)
+splat, splat_chunk = _splatter(_LANES), _splatter(_CHUNK)
 
 
 @_instruction(types.void, 3)
 def store(builder: Any, data: Any, index: Any, lanes: Any) -> None:
-    builder.store(lanes, _lanes_at(builder, data, index), align=8)
+    builder.store(lanes, _lanes_at(builder, data, index, lanes.type), align=8)
 
 
 @_instruction(types.void, 2)
@@ -69,31 +94,40 @@ def prefetch(builder: Any, data: Any, index: Any) -> None:
     builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
 
 
-@_instruction(_LANES, 1)
-def splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_DOUBLES, None), value, _INT(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT, LANES), None))
-
-
-@_instruction(_LANES, 2)
+@_instruction(None, 2)
 def multiply(builder: Any, a: Any, b: Any) -> Any:
     return builder.fmul(a, b)
 
 
-@_instruction(_LANES, 3)
+@_instruction(None, 3)
 def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64"), [a, b, c]
-    )
+    kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
 
 
 @_instruction(types.float64, 1)
 def total(builder: Any, lanes: Any) -> Any:
+    while (half := lanes.type.count // 2) >= LANES:
+        lanes = builder.fadd(*(_shuffled(builder, lanes, list(range(i, i + half))) for i in (0, half)))
     result = builder.extract_element(lanes, _INT(0))
     for lane in range(1, LANES):
         result = builder.fadd(result, builder.extract_element(lanes, _INT(lane)))
     return result
+
+
+@_instruction(None, 2)
+def flip_lanes(builder: Any, lanes: Any, flip: Any) -> Any:
+    """Lane i takes lane i XOR ``flip``. A shuffle's pattern must be constant, so each bit has a branch."""
+    held, count = cgutils.alloca_once_value(builder, lanes), lanes.type.count
+    for bit in (1 << place for place in range(count.bit_length() - 1)):
+        with builder.if_then(cgutils.is_true(builder, builder.and_(flip, flip.type(bit)))):
+            builder.store(_shuffled(builder, builder.load(held), [i ^ bit for i in range(count)]), held)
+    return builder.load(held)
+
+
+@_instruction(types.boolean, 1)
+def parity(builder: Any, bits: Any) -> Any:
+    return builder.trunc(builder.ctpop(bits), ir.IntType(1))
 
 
 @_instruction(types.int64, 2)

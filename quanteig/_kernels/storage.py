@@ -15,9 +15,9 @@ from scipy.sparse import csr_array
 from quanteig._kernels.intrinsics import LANES
 from quanteig._kernels.jit import array, inner, kernel
 from quanteig._kernels.survey import raw_csr
-from quanteig._types import Array
+from quanteig._types import Array, Floats
 
-TILES, REAL_CSR, COMPLEX_CSR = 0, 1, 2
+TILES, REAL_CSR, COMPLEX_CSR, CHUNKS, SECTOR_BLOCKS = range(5)
 _CACHE_BITS = 12
 
 
@@ -28,6 +28,14 @@ class Storage(NamedTuple):
     pointers: Array
     indices: Array
     values: Array
+
+
+class Layout(NamedTuple):
+    """``work`` is the modelled nanoseconds of one core before each of some ``slices``, and after the last."""
+
+    storage: Storage
+    slices: Array
+    work: Floats
 
 
 @inner
@@ -117,3 +125,12 @@ def choose_storage(matrix: csr_array[Any]) -> Storage:
     if _build_tiles(rows, columns, values, width, most, pointers, store):
         return Storage(TILES, pointers, store.view(np.uint32), store)
     return Storage(REAL_CSR if width == 1 else COMPLEX_CSR, rows, columns, values)
+
+
+def csr_layout(matrix: csr_array[Any]) -> Layout:
+    storage = choose_storage(matrix)
+    slices = np.arange(-(-matrix.shape[0] * matrix.dtype.itemsize // (8 * LANES)) + 1)
+    if storage.layout == TILES:
+        return Layout(storage, slices, 1.0 * storage.pointers + 4 * slices)
+    rows = np.minimum(slices * (LANES // storage.layout), matrix.shape[0])
+    return Layout(storage, slices, (0.7 * storage.pointers[rows] + 3 * rows) * storage.layout)

@@ -8,7 +8,8 @@ import numpy as np
 
 from quanteig._kernels.intrinsics import LANES, load, multiply, multiply_add, prefetch, splat, store, total
 from quanteig._kernels.jit import inner
-from quanteig._kernels.storage import REAL_CSR, TILES
+from quanteig._kernels.pauli import chunk_sweep, sector_sweep
+from quanteig._kernels.storage import CHUNKS, REAL_CSR, SECTOR_BLOCKS, TILES
 from quanteig._types import Array
 
 _ONE, _TWO, _PAD = np.uint64(1), np.uint64(2), np.uint64(LANES)
@@ -121,6 +122,10 @@ def product_sweep(
     """w ← a A v + b w + c v, and return ⟨v, w⟩."""
     if layout == TILES:
         return float(_tiles(pointers, indices, values, v, w, a, b, c, first, last))
+    if layout == CHUNKS:
+        return float(chunk_sweep(pointers, values, v, w, a, b, c, first, last))
+    if layout == SECTOR_BLOCKS:
+        return float(sector_sweep(pointers, indices, values, v, w, a, b, c, first, last))
     rows = LANES if layout == REAL_CSR else LANES // 2
     first, last = min(first * rows, len(pointers) - 1), min(last * rows, len(pointers) - 1)
     if layout == REAL_CSR:

@@ -18,6 +18,10 @@ _SURVEY_ENTRIES = 1_000_000
 _KERNEL_BYTES = 2**29
 
 
+def kernels_fit() -> bool:
+    return address_space() > _KERNEL_BYTES
+
+
 def _row_sums(matrix: csr_array[Any], terms: Array) -> Floats:
     """The sum over each row of one term for each entry."""
     sums, filled = np.zeros(matrix.shape[0]), matrix.indptr[1:] > matrix.indptr[:-1]
@@ -61,12 +65,13 @@ class CSR(Operator):
 
     @property
     def has_kernel(self) -> bool:
-        return address_space() > _KERNEL_BYTES
+        return kernels_fit()
 
     def kernel(self, threads: int | None) -> Kernel:
         from quanteig._kernels.fused import FusedMatrix
+        from quanteig._kernels.storage import csr_layout
 
-        return FusedMatrix(self.entries, threads)
+        return FusedMatrix(csr_layout(self.entries), self.dimension, self.dtype, threads)
 
     def apply(self, vector: Array) -> Array:
         image: Array = self.entries @ vector
@@ -136,7 +141,7 @@ def read_sparse(A: Any, name: str, allowance: Allowance) -> CSR:
     matrix = csr_array(A if A.dtype == double or A.dtype.kind == "b" else A.astype(double), dtype=double)
     if matrix.dtype.kind == "c" and not matrix.data.imag.any():
         matrix = csr_array((matrix.data.real.copy(), matrix.indices, matrix.indptr), shape=matrix.shape)
-    if matrix.nnz >= _SURVEY_ENTRIES and address_space() > _KERNEL_BYTES:
+    if matrix.nnz >= _SURVEY_ENTRIES and kernels_fit():
         from quanteig._kernels.survey import survey
 
         if (discs := survey(matrix)) is not None:

@@ -11,7 +11,9 @@ from quanteig._operators.base import Operator, check_shape
 from quanteig._operators.csr import read_sparse
 from quanteig._operators.dense import read_dense
 from quanteig._operators.matrix_free import checked, is_matrix_free, wrap_operator
-from quanteig._operators.pauli.terms import is_pauli_sum, pauli_matrix
+from quanteig._operators.pauli.foreign import RawSum, conversion_for, is_qobj, qobj_matrix, raw_sum
+from quanteig._operators.pauli.operator import PauliOperator
+from quanteig._operators.pauli.read import check_conserved, hermitian_terms
 
 
 class Reading(NamedTuple):
@@ -23,8 +25,12 @@ class Reading(NamedTuple):
 
 def adopted(A: Any, name: str) -> Any:
     """A as an operator, a Pauli sum, a SciPy sparse matrix or an array."""
-    if is_matrix_free(A) or is_pauli_sum(A) or issparse(A):
+    if is_matrix_free(A) or issparse(A):
         return A
+    if (terms := raw_sum(A, name)) is not None:
+        return terms
+    if is_qobj(A):
+        return qobj_matrix(A, name)
     if hasattr(A, "to_scipy_sparse"):
         return A.asformat("coo").to_scipy_sparse()
     if np.ma.is_masked(A):
@@ -35,8 +41,8 @@ def adopted(A: Any, name: str) -> Any:
         raise ValueError(f"{name} must be a square matrix, and its rows differ in length.") from None
     if array.dtype.kind not in "biufc":
         raise TypeError(
-            f"{name} must be a sparse matrix, an array of numbers, a LinearOperator or a "
-            f"SparsePauliOp, not {type(A).__name__} with entries of type {array.dtype}."
+            f"{name} must be a sparse matrix, an array of numbers, a LinearOperator or a Pauli sum such as "
+            f"a SparsePauliOp, not {type(A).__name__} with entries of type {array.dtype}. {conversion_for(A)}"
         )
     return array
 
@@ -48,10 +54,11 @@ def read_operator(
     column_limit: int = 0,
     allowance: Allowance | None = None,
     worst_case: bool = False,
+    threads: int | None = None,
 ) -> Reading:
     """A matrix-free operator has its columns read if its dimension is at most ``column_limit``.
 
-    ``worst_case`` is for a larger one, as in `checked`.
+    ``worst_case`` is for a larger one, as in `checked`. ``threads`` are for a Pauli sum's products.
     """
     A, allowance = adopted(A, name), allowance or Allowance()
     if is_matrix_free(A):
@@ -61,7 +68,10 @@ def read_operator(
             return Reading(read_dense(wrapped.toarray(), name, allowance), 1 + wrapped.dimension)
         operator, products = checked(replace(wrapped, allowance=allowance), rng, worst_case)
         return Reading(operator, 1 + products)
-    if is_pauli_sum(A):
-        A = pauli_matrix(A)
+    if isinstance(A, RawSum):
+        terms = hermitian_terms(A, name, allowance)
+        if A.sector is not None:
+            check_conserved(terms, A.sector, name, allowance)
+        return Reading(PauliOperator.of(terms, A.sector, threads))
     check_shape(A.shape, name)
     return Reading((read_sparse if issparse(A) else read_dense)(A, name, allowance))

@@ -69,7 +69,7 @@ def test_a_large_pauli_sum_is_refused_under_a_limit():
         "terms = [(p, [i, i + 1], 1) for i in range(21) for p in ('XX', 'ZZ')]\n"
         "H = SparsePauliOp.from_sparse_list(terms, 22)"
     )
-    assert "Pass a LinearOperator" in limited(setup, "eigsh_min(H, 1e-3).eigenvalue", 1000)
+    assert "Use fewer qubits" in limited(setup, "eigsh_min(H, 1e-3).eigenvalue", 400)
 
 
 @pytest.mark.parametrize("fault", ["32 bits", "allocation"])

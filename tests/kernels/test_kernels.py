@@ -6,7 +6,6 @@ import scipy.sparse as sp
 from spectra import unshifted
 
 from quanteig import gallery
-from quanteig._kernels.fused import FusedMatrix
 from quanteig._kernels.storage import COMPLEX_CSR, REAL_CSR, TILES, choose_storage
 from quanteig._kernels.survey import survey
 from quanteig._operators.csr import CSR
@@ -43,11 +42,11 @@ def test_the_fused_step_equals_its_twin_for_any_number_of_threads(case):
         pieces = [recurrence.advance(3, coefficients[:3]), recurrence.advance(6, coefficients[3:])]
         return np.concatenate([*pieces[0], *pieces[1], recurrence.combination()])
 
-    serial = run(FusedMatrix(operator.matrix, 1).recurrence(0.5, 0))
+    serial = run(operator.kernel(1).recurrence(0.5, 0))
     np.testing.assert_allclose(
         serial, run(PlainRecurrence(Polynomial(unshifted(0.5 * operator.matrix)))), atol=1e-12
     )
-    np.testing.assert_array_equal(serial, run(FusedMatrix(operator.matrix, 3).recurrence(0.5, 0)))
+    np.testing.assert_array_equal(serial, run(operator.kernel(3).recurrence(0.5, 0)))
 
 
 def test_the_survey_rejects_every_single_fault():
@@ -67,7 +66,7 @@ def test_a_kept_basis_gives_the_vector_of_a_second_pass(case, monkeypatch):
     operator, rng = CSR.of(CASES[case][0]()), np.random.default_rng(0)
     start, coefficients = operator.space.gaussian(rng), rng.standard_normal(45)
     start /= np.linalg.norm(start)
-    keeping, replaying = (FusedMatrix(operator.matrix, None).recurrence(1.0, keep) for keep in (45, 0))
+    keeping, replaying = (operator.kernel(None).recurrence(1.0, keep) for keep in (45, 0))
     keeping.restart(start)
     alphas = np.r_[keeping.advance(7)[0], keeping.advance(50)[0]]
     replaying.restart(start)
@@ -82,6 +81,6 @@ def test_the_fused_polynomial_equals_its_twin_for_any_number_of_threads(case):
     plain = unshifted(A)
     (lo, hi), vector = plain.pencil.proven, plain.pencil.space.gaussian(np.random.default_rng(0))
     shape = (lo + hi) / 2 + 0.1, (hi - lo) / 2, 7
-    serial, threaded = (FusedMatrix(A, threads).chebyshev(vector, *shape) for threads in (1, 3))
+    serial, threaded = (CSR.of(A).kernel(threads).chebyshev(vector, *shape) for threads in (1, 3))
     np.testing.assert_allclose(serial, Chebyshev(plain, *shape).apply(vector, vector), atol=1e-12)
     np.testing.assert_array_equal(serial, threaded)

@@ -30,6 +30,8 @@ def distinct(strings: Array) -> tuple[Array, Array]:
 def places_in(basis: Array, strings: Array) -> tuple[Array, Array]:
     """Which of the strings are in the ascending ``basis``, and where."""
     known, sought = keys(basis), keys(strings)
+    if basis.shape[1] == 1 and known[-1] == len(known) - 1:
+        return (found := np.flatnonzero(sought < len(known))), sought[found].view(np.int64)
     places = known.searchsorted(sought).clip(max=len(known) - 1)
     found = np.flatnonzero(known[places] == sought)
     return found, places[found]

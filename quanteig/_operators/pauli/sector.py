@@ -63,7 +63,9 @@ class Sector:
     def basis(self) -> Array:
         """All of its states, ascending, as bit strings."""
         size = _COPIES * self.dimension * (self.qubits // 8 + 8)
-        require_memory(size, f"A sector of dimension {self.dimension}", "Choose a smaller one.")
+        require_memory(
+            size, f"A list of {self.dimension} basis states", "Use fewer qubits, or a smaller sector."
+        )
         return self.parts(0, self.qubits)[0]
 
 
