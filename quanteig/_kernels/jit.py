@@ -32,3 +32,9 @@ def inner(function: Kernel) -> Kernel:
     """A function that only kernels call. It allocates nothing, so it needs no reference counts."""
     compiled: Kernel = njit(error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function)
     return compiled
+
+
+def inlined(function: Kernel) -> Kernel:
+    """An `inner` function that is copied into its caller, so that what it returns stays in registers."""
+    compiled: Kernel = njit(inline="always")(function)
+    return compiled

@@ -4,6 +4,8 @@ Both compute w ← a A v + b w + c v on the rows that start in the slices from `
 and return ⟨v, w⟩ there.
 """
 
+from typing import Any
+
 import numpy as np
 
 from quanteig._kernels.intrinsics import (
@@ -15,52 +17,78 @@ from quanteig._kernels.intrinsics import (
     multiply,
     multiply_add,
     parity,
+    prefetch,
     splat,
     splat_chunk,
     store,
     total,
 )
-from quanteig._kernels.jit import inner
+from quanteig._kernels.jit import inlined, inner
 from quanteig._types import Array
 
 _ZERO, _ONE, _TWO, _THREE = (np.uint64(number) for number in range(4))
 _PAD, _CHUNK, _LOW = np.uint64(LANES), np.uint64(CHUNK), np.uint64(CHUNK - 1)
+# Flips read at distances that are powers of two, which share their places in the caches. So a tile of
+# this many chunks takes the products in batches, and reads few places at a time.
+_TILE, _BATCH, _MOST_BATCHES = np.uint64(128), np.uint64(10), np.uint64(32)
+# A vector of up to this many doubles stays in cache, and needs no early requests.
+_CACHED = 2**17
+
+
+@inlined
+def _batch(
+    records: Array, values: Array, v: Array, chunk: np.uint64, first: np.uint64, last: np.uint64
+) -> Any:
+    """The sum of these products on one chunk of rows, in registers.
+
+    The sum is held with its lanes flipped as the present product flips them, so that reads are plain.
+    """
+    rows, flipped, term, start = splat_chunk(0.0), _ZERO, records[_THREE * first + _ONE], chunk * _CHUNK
+    for product in range(first, last):
+        at, scalar = _THREE * product + _TWO, 0.0
+        while term < records[at + _TWO]:
+            scalar += -values[term] if parity(records[term] & chunk) else values[term]
+            term += _ONE
+        if scalar == 0:
+            continue
+        flip, table = records[at], records[at + _ONE]
+        if flip & _LOW != flipped:
+            rows, flipped = flip_lanes(rows, (flip & _LOW) ^ flipped), flip & _LOW
+        source = load_chunk(v, (start ^ flip ^ flipped) + _PAD)
+        if flip >= _TILE * _CHUNK and len(v) > _CACHED:
+            for line in range(_PAD, _CHUNK + _PAD, _PAD):
+                prefetch(v, ((start + _TWO * _CHUNK) ^ flip ^ flipped) + np.uint64(line))
+        if table:
+            source = multiply(source, load_chunk(values, table))
+        rows = multiply_add(splat_chunk(scalar), source, rows)
+    return flip_lanes(rows, flipped)
 
 
 @inner
 def chunk_sweep(
     records: Array, values: Array, v: Array, w: Array, a: float, b: float, c: float, first: int, last: int
 ) -> float:
-    """Sum the products for one chunk of rows at a time, in registers.
+    """``records`` has the number of products, the first term, and each product's flip, table and last term.
 
-    ``records`` has the number of products, and then each one's flip, table and last term. A term's
-    mask and weight share a position in ``records`` and ``values``. A table of 0 stands for ones.
-    The sum is held with its lanes flipped as the present product flips them, so that reads are plain.
+    A term's mask and weight share a position in ``records`` and ``values``. A table of 0 stands for ones.
     """
     dot, products = 0.0, records[0]
-    for chunk in range(
-        (np.uint64(first * LANES) + _LOW) // _CHUNK, (np.uint64(last * LANES) + _LOW) // _CHUNK
-    ):
-        rows, flipped, term, start = splat_chunk(0.0), _ZERO, _ONE + _THREE * products, chunk * _CHUNK
-        for product in range(products):
-            at, scalar = _ONE + _THREE * product, 0.0
-            while term < records[at + _TWO]:
-                scalar += -values[term] if parity(records[term] & chunk) else values[term]
-                term += _ONE
-            if scalar == 0:
-                continue
-            flip, table = records[at], records[at + _ONE]
-            if flip & _LOW != flipped:
-                rows, flipped = flip_lanes(rows, (flip & _LOW) ^ flipped), flip & _LOW
-            source = load_chunk(v, (start ^ flip ^ flipped) + _PAD)
-            if table:
-                source = multiply(source, load_chunk(values, table))
-            rows = multiply_add(splat_chunk(scalar), source, rows)
-        own = load_chunk(v, start + _PAD)
-        rest = multiply_add(splat_chunk(c), own, multiply(splat_chunk(b), load_chunk(w, start + _PAD)))
-        rows = multiply_add(splat_chunk(a), flip_lanes(rows, flipped), rest)
-        store(w, start + _PAD, rows)
-        dot += total(multiply(rows, own))
+    batch = max(_BATCH, products // _MOST_BATCHES)
+    begin, end = (np.uint64(first * LANES) + _LOW) // _CHUNK, (np.uint64(last * LANES) + _LOW) // _CHUNK
+    for tile in range(begin, end, _TILE):
+        for done in range(_ZERO, max(products, _ONE), batch):
+            for chunk in range(tile, min(tile + _TILE, end)):
+                rows, at = (
+                    _batch(records, values, v, chunk, done, min(done + batch, products)),
+                    chunk * _CHUNK + _PAD,
+                )
+                rest = load_chunk(w, at)
+                if done == 0:
+                    rest = multiply_add(splat_chunk(c), load_chunk(v, at), multiply(splat_chunk(b), rest))
+                rows = multiply_add(splat_chunk(a), rows, rest)
+                store(w, at, rows)
+                if done + batch >= products:
+                    dot += total(multiply(rows, load_chunk(v, at)))
     return dot
 
 

@@ -22,7 +22,7 @@ from quanteig._types import Array
 # A sector's low bits take about this many values. More would add scattered reads, and fewer short blocks.
 _LOW_STATES, _MOST_LOW_BITS = 1024, 62
 # Modelled nanoseconds: a term's sign, a chunk's product, a block's piece, and an entry of either kind.
-_SIGN, _PASS, _PIECE, _SCATTERED, _CONTIGUOUS = 0.5, 4.0, 3.0, 0.6, 0.15
+_SIGN, _PASS, _PIECE, _SCATTERED, _CONTIGUOUS = 1.0, 10.0, 6.0, 1.0, 0.3
 # The bytes that building takes for each piece of each block.
 _PIECE_BYTES = 80
 _CUTS = 1024
@@ -87,18 +87,18 @@ def chunk_layout(terms: PauliSum, is_complex: bool) -> Layout:
     products = _products(_real_terms(terms, is_complex), low_bits, one_low_flip=True)
     products.sort(key=lambda product: (product.low[0][0], product.flip))
     factors = {factor: place for place, factor in enumerate(dict.fromkeys(p.low for p in products))}
-    first_term, count = 1 + 3 * len(products), sum(len(product.masks) for product in products)
+    first_term, count = 2 + 3 * len(products), sum(len(product.masks) for product in products)
     first_table = -(-(first_term + count) // LANES) * LANES
     records, values = np.zeros(first_table, np.uint64), aligned_zeros(first_table + CHUNK * len(factors))
     for factor, place in factors.items():
         flips, masks, weights = zip(*factor, strict=True)
         rows = np.arange(CHUNK, dtype=np.uint64)[:, None] ^ np.uint64(flips[0])
         values[first_table + CHUNK * place :][:CHUNK] = weights @ signs(rows, _strings(list(masks), low_bits))
-    records[0], term = len(products), first_term
+    records[:2], term = (len(products), first_term), first_term
     for index, (flip, high_masks, high_weights, factor) in enumerate(products):
         end = term + len(high_masks)
         table = 0 if factor == ((factor[0][0], 0, 1.0),) else first_table + CHUNK * factors[factor]
-        records[1 + 3 * index :][:3] = (flip << low_bits) + factor[0][0], table, end
+        records[2 + 3 * index :][:3] = (flip << low_bits) + factor[0][0], table, end
         records[term:end], values[term:end], term = high_masks, high_weights, end
     slices = _cuts(1 << terms.qubits + is_complex)
     work = slices * ((_SIGN * count + _PASS * len(products)) * LANES / CHUNK + LANES / 2)
