@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 # Up to this many rows times terms, listing the entries is quicker than loading the kernels.
 _LISTED = 2**22
+# Where this many terms share a diagonal, as in a molecule, they cancel in most rows. Up to this many rows
+# times diagonals, the entries that are left are quicker to apply than the terms.
+_CANCELLING, _FEW_ENTRIES = 4, 2**23
 # A factorisation may ask for the entries if there are at most this many. With more it would not fit.
 _FACTORISED = 2**25
 
@@ -43,8 +46,15 @@ class PauliOperator(Operator):
         return self.dimension * (1 + len(self.terms.weights)) <= _LISTED
 
     @cached_property
+    def _diagonals(self) -> int:
+        return len(distinct(packed(self.terms.x))[0])
+
+    @cached_property
     def _is_listed(self) -> bool:
-        return self._is_small or not kernels_fit()
+        if self._is_small or not kernels_fit():
+            return True
+        cancelling = self.terms.x.any(axis=1).sum() >= _CANCELLING * self._diagonals
+        return bool(cancelling) and self.dimension * self._diagonals <= _FEW_ENTRIES
 
     @cached_property
     def _listed(self) -> Operator:
@@ -66,8 +76,8 @@ class PauliOperator(Operator):
 
     @cached_property
     def matrix(self) -> csr_array[Any] | Array | None:
-        diagonals = len(distinct(packed(self.terms.x))[0])
-        return self._listed.matrix if self._is_small or self.dimension * diagonals <= _FACTORISED else None
+        affordable = self._is_small or self.dimension * self._diagonals <= _FACTORISED
+        return self._listed.matrix if affordable else None
 
     @property
     def discs(self) -> Interval | None:
