@@ -11,6 +11,8 @@ from quanteig._density import DensityMatrix
 from quanteig._eigsh.front import eigsh
 from quanteig._errors import NoConvergence, SearchFailure
 from quanteig._estimate import estimate_resources
+from quanteig._gates.counts import Gates
+from quanteig._gates.physical import PhysicalResources
 from quanteig._methods.qpe.method import QPE
 from quanteig._methods.qsp.method import QSP
 from quanteig._patch import patch_scipy
@@ -32,8 +34,10 @@ __all__ = [
     "Dense",
     "DensityMatrix",
     "EigenResult",
+    "Gates",
     "Krylov",
     "NoConvergence",
+    "PhysicalResources",
     "Resources",
     "SearchFailure",
     "Step",

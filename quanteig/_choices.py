@@ -3,9 +3,10 @@
 from typing import Any
 
 from quanteig._backends.base import Backend
-from quanteig._backends.circuits import Aer, Sampler, is_sampler
+from quanteig._backends.circuits import Aer
 from quanteig._backends.dense import Dense
 from quanteig._backends.krylov import Krylov
+from quanteig._backends.machines import backend_on
 from quanteig._methods.plan import Method
 from quanteig._methods.qpe.method import QPE
 from quanteig._methods.qsp.method import QSP
@@ -33,13 +34,10 @@ def choose_method(method: Any) -> Method:
 
 def choose_backend(backend: Any) -> Backend | None:
     """The back end, or ``None`` if it is to be picked by size."""
-    if is_sampler(backend):
-        return Sampler(backend)
-    return (
-        backend
-        if isinstance(backend, Backend)
-        else _named(_BACKENDS, backend, "backend", "a Dense, Krylov or Qiskit SamplerV2 instance")
-    )
+    if isinstance(backend, Backend):
+        return backend
+    objects = "a Dense, Krylov, AerSimulator or Qiskit SamplerV2 instance"
+    return backend_on(backend) or _named(_BACKENDS, backend, "backend", objects)
 
 
 def backend_for_size(dimension: int) -> Backend:

@@ -1,13 +1,16 @@
 """What a call returns: the value, the state, and what they cost."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import InitVar, dataclass
+from numbers import Integral
 from typing import Any
 
 from quanteig._density import DensityMatrix
 from quanteig._resources import Resources
 from quanteig._types import Interval
+
+_Builder = Callable[[slice, int, int | None], Any]
 
 
 def format_value(value: float, eps: float) -> str:
@@ -89,6 +92,46 @@ class EigenResult:
     resources: Resources
     guaranteed: bool = True
     caveat: str = ""
+    # It is no field, so that asdict and pickles hold the result without the matrix.
+    _circuit: InitVar[_Builder | None] = None
+
+    def __post_init__(self, _circuit: _Builder | None) -> None:
+        vars(self)["_circuit"] = _circuit
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_circuit"}
+
+    def circuit(self, step: int | str, job: int = -1, *, fault_tolerant: bool = False) -> Any:
+        """Build the ``QuantumCircuit`` behind a step, whichever back end ran it.
+
+        Parameters
+        ----------
+        step
+            A position in ``steps``, or "state" for the circuit whose raised flag leaves ``rho`` in
+            the register ``system``.
+        job
+            Which of the step's circuits, if it ran several. The default is the last.
+        fault_tolerant
+            Use the walk that ``resources.gates`` counts, in place of the one with the fewest qubits.
+        """
+        count, build = len(self.steps), vars(self).get("_circuit")
+        if step == "state":
+            if self.rho is None:
+                raise ValueError("This search prepared no state, because gamma was None.")
+            filters = slice(count, None)
+        elif not isinstance(step, Integral) or not isinstance(job, Integral):
+            raise TypeError(
+                f'step must be an integer or "state", and job an integer, not {step!r} and {job!r}.'
+            )
+        elif not -count <= int(step) < count:
+            raise IndexError(f"This search took {count} steps, so it has no step {step}.")
+        else:
+            filters = slice(int(step) % count, int(step) % count + 1)
+        if build is None:
+            raise ValueError("A pickled or copied result does not hold A. Solve again with the same rng.")
+        if fault_tolerant and self.resources.gates is None:
+            raise ValueError('Only method="qsp" on a Pauli sum has a fault-tolerant circuit.')
+        return build(filters, job, int(self.resources.settings["keep_bits"]) if fault_tolerant else None)
 
     @property
     def method(self) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 from quanteig._arguments import Request
+from quanteig._backends.transcript import Recorded, Transcript
 from quanteig._density import State
 from quanteig._methods.plan import Amplifier, Device, Filter, Method, Plan
 from quanteig._problem import Problem
@@ -68,7 +69,8 @@ class Backend:
         task = problem.task(request)
         plan = self._plan(method, problem, task)
         device = self._open(problem, task, plan, workspace)
-        outcome = search(task, plan, device, workspace.rng, workspace.progress)
+        transcript = Transcript(problem, task)
+        outcome = search(task, plan, Recorded(device, transcript), workspace.rng, workspace.progress)
         state = None if outcome.prepared is None else device.state(*outcome.prepared)
         self._review(problem, task, outcome.value)
         caveat = "" if plan.guaranteed else "the method's settings are too coarse"
@@ -92,4 +94,5 @@ class Backend:
             resources=plan.resources,
             guaranteed=not caveat,
             caveat=caveat,
+            _circuit=transcript.circuit,
         )

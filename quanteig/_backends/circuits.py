@@ -1,9 +1,9 @@
-"""Back ends that run Qiskit circuits. Qiskit itself is loaded only when one is opened."""
+"""The back end that runs Qiskit circuits on Aer. Qiskit itself is loaded only when it is opened."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,44 +12,42 @@ from quanteig._backends.deflation import by_deflation
 from quanteig._backends.emulator import check_promise
 from quanteig._memory import format_bytes, total_memory
 from quanteig._methods.plan import Method, Plan
-from quanteig._problem import Problem
+from quanteig._problem import DENSE_LIMIT, Problem, check_bounds_by_lanczos
 from quanteig._resources import Resources
 from quanteig._spectrum.goal import Goal
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Task
 
-
-def is_sampler(backend: Any) -> bool:
-    return any(kind.__name__ == "BaseSamplerV2" for kind in type(backend).__mro__)
-
-
-def _machine(sampler: Any) -> Any:
-    # Whoever has a sampler has loaded Qiskit already.
-    from quanteig.circuits._sampling import sampler_machine
-
-    return sampler_machine(sampler)
+# A Lanczos run holds about this many vectors.
+_VECTORS = 8
 
 
-def _check_bounds(problem: Problem) -> None:
+def check_bounds(problem: Problem, workspace: Workspace) -> None:
     """Circuits would wrap around in silence, so test the caller's bounds. Cholesky needs no spectrum."""
-    (lo, hi), identity = problem.bounds, np.eye(problem.operator.dimension)
+    (lo, hi), operator, terms = problem.bounds, problem.operator, problem.pauli
+    if problem.bounds_source != "user" or (terms and lo <= terms.interval[0] and terms.interval[1] <= hi):
+        return
+    if terms and operator.dimension > DENSE_LIMIT:
+        # Bounds on a sum too large for any vector have to be trusted.
+        if _VECTORS * operator.dimension * operator.dtype.itemsize <= total_memory():
+            check_bounds_by_lanczos(problem, workspace)
+        return
+    matrix, identity = operator.toarray(), np.eye(operator.dimension)
     for sign, end in ((1, lo), (-1, hi)):
         beyond = end - sign * 1e-12 * max(problem.norm, abs(end))
         try:
-            np.linalg.cholesky(sign * (problem.operator.toarray() - beyond * identity) / problem.norm)
+            np.linalg.cholesky(sign * (matrix - beyond * identity) / problem.norm)
         except np.linalg.LinAlgError:
             problem.check_inside(beyond, beyond)
 
 
-def _simulation_bytes(resources: Resources, task: Task) -> float:
+def simulation_bytes(resources: Resources, task: Task) -> float:
     """The state vector and a copy, and the gates: dense unitaries for "qpe", walk steps for "qsp"."""
     entries = 4.0 ** min(task.system_qubits + 1, 400)
-    gates = (
-        resources.deepest_circuit * (5e4 + 32 * entries)
-        if resources.method == "qsp"
-        else 64 * entries * resources.qubits
-    )
+    # A step holds a few gates for each term, or else two phases for each entry.
+    step = 5e4 + (32 * entries if task.pauli is None else 2e3 * len(task.pauli.weights))
+    gates = resources.deepest_circuit * step if resources.method == "qsp" else 64 * entries * resources.qubits
     return 32 * 2.0 ** min(resources.qubits, 1000) + gates
 
 
@@ -61,7 +59,7 @@ class Aer(Backend):
 
     def _shortfall(self, resources: Resources, task: Task) -> str | None:
         """Why these circuits cannot run here, if they cannot."""
-        if (size := _simulation_bytes(resources, task)) <= total_memory():
+        if (size := simulation_bytes(resources, task)) <= total_memory():
             return None
         needed, present = format_bytes(size), format_bytes(total_memory())
         return f"about {needed} of memory to simulate, and this machine has {present}"
@@ -69,8 +67,6 @@ class Aer(Backend):
     def _plan(self, method: Method, problem: Problem, task: Task) -> Plan:
         plan = method._plan(task, circuits=True)
         if (shortfall := self._shortfall(plan.resources, task)) is None:
-            if problem.bounds_source == "user":
-                _check_bounds(problem)
             return plan
         remedy = "No eps would fit with this matrix and these settings"
         for power in range(math.floor(math.log2(task.eps)) + 1, math.frexp(4 * task.alpha + task.eps)[1]):
@@ -86,7 +82,7 @@ class Aer(Backend):
     def _review(self, problem: Problem, task: Task, value: float) -> None:
         # Cantelli's inequality bounds v0's weight near the value by its mean energy and variance.
         if task.overlap is not None and problem.start is not None:
-            image = problem.operator.toarray() @ problem.start / problem.norm
+            image = problem.operator.apply(problem.start) / problem.norm
             mean = np.vdot(problem.start, image).real
             variance = float(np.linalg.norm(image - mean * problem.start)) ** 2
             if (gap := abs(mean - value / problem.norm) - task.eps / problem.norm) > 0:
@@ -96,50 +92,10 @@ class Aer(Backend):
         from quanteig.circuits._devices import CircuitDevice
         from quanteig.circuits._sampling import AerRunner
 
+        check_bounds(problem, workspace)
         return CircuitDevice(problem, task, AerRunner(workspace.rng))
 
     def _eigenpairs(
         self, pencil: Pencil, goals: Sequence[Goal], searches: Searches, workspace: Workspace
     ) -> Iterator[Eigenpair]:
         return by_deflation(self, pencil, goals, searches, workspace)
-
-
-@dataclass(frozen=True)
-class Sampler(Aer):
-    """Circuits on the caller's ``SamplerV2``."""
-
-    name: ClassVar[str] = "sampler"
-    sampler: Any
-
-    @property
-    def _noiseless(self) -> bool:
-        from quanteig.circuits._exactness import is_exact
-
-        return is_exact(self.sampler)
-
-    def _shortfall(self, resources: Resources, task: Task) -> str | None:
-        size = getattr(_machine(self.sampler), "num_qubits", None)
-        if size is not None and resources.qubits > size:
-            needed = format_bytes(_simulation_bytes(resources, task))
-            return f"{needed} if simulated, and the sampler has {size} qubits"
-        # A real machine needs no state vector, but the circuit must still be built here.
-        return super()._shortfall(resources if size is None else replace(resources, registers={}), task)
-
-    def _plan(self, method: Method, problem: Problem, task: Task) -> Plan:
-        if task.gamma is not None:
-            raise ValueError(
-                "A sampler returns measurements and cannot return a state. Pass gamma=None for the "
-                "eigenvalue alone, or use backend='aer' to get rho."
-            )
-        return super()._plan(method, problem, task)
-
-    def _open(self, problem: Problem, task: Task, plan: Plan, workspace: Workspace) -> StateDevice:
-        from quanteig.circuits._devices import CircuitDevice
-        from quanteig.circuits._sampling import SamplerRunner
-
-        return CircuitDevice(problem, task, SamplerRunner(self.sampler, _machine(self.sampler)))
-
-    def _eigenpairs(
-        self, pencil: Pencil, goals: Sequence[Goal], searches: Searches, workspace: Workspace
-    ) -> Iterator[Eigenpair]:
-        raise ValueError("eigsh deflates with each state, and a sampler returns none. Use backend='aer'.")

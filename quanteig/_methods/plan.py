@@ -60,6 +60,10 @@ class AmplitudeTest(Protocol):
     def deepest(self) -> int:
         """The filter uses of its longest circuit."""
 
+    @property
+    def most_jobs(self) -> int:
+        """The circuits that it runs, at worst."""
+
     def run(self, device: Device, filter: Filter) -> Measurement: ...
 
 

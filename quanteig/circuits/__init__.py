@@ -2,7 +2,8 @@
 
 Registers are little-endian, as in Qiskit. A *preparation* is a circuit without measurements that
 may raise a flag. The flag is raised when its last qubit is 1, unless ``metadata["flag"]`` lists
-other ``[qubit index, bit]`` pairs, all of which must hold.
+other ``[qubit index, bit]`` pairs, all of which must hold. If ``metadata["scratch"]`` is k, its last
+k qubits begin and end at zero, and the reflections use them.
 """
 
 from quanteig.circuits._amplitude import (

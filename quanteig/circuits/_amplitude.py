@@ -1,14 +1,18 @@
 """Amplitude amplification and estimation of any preparation."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit.library import QFTGate
 
 from quanteig._arguments import generator, positive_integer, real_number
 from quanteig._methods.qpe.iterative import IterativeTest
 from quanteig._types import Interval
+from quanteig.circuits._block import Block
+from quanteig.circuits._logic import zero_test
+from quanteig.circuits._native import InverseFourier, counter_states, inverse_fourier, load_rows
 from quanteig.circuits._sampling import AerRunner, SamplerRunner, sampler_machine
 
 
@@ -26,19 +30,43 @@ def raised_outcome(preparation: QuantumCircuit) -> int:
     return sum(bit << place for place, (_, bit) in enumerate(flag_of(preparation)))
 
 
-def phase_if(circuit: QuantumCircuit, conditions: list[tuple[int, int]], phase: float, name: str) -> None:
+def _split(preparation: QuantumCircuit) -> tuple[list[tuple[int, int]], range]:
+    """The conditions that make up the preparation's input, and its scratch, which needs none."""
+    first = preparation.num_qubits - preparation.metadata.get("scratch", 0)
+    return [(qubit, 0) for qubit in range(first)], range(first, preparation.num_qubits)
+
+
+def phase_if(
+    circuit: QuantumCircuit,
+    conditions: list[tuple[int, int]],
+    phase: float,
+    name: str,
+    scratch: Sequence[int],
+) -> None:
     """Multiply by exp(i phase) when every (qubit index, bit) condition holds, as one named gate."""
-    gate = QuantumCircuit(len(conditions), name=name)
-    zeros = [place for place, (_, bit) in enumerate(conditions) if not bit]
-    for place in zeros:
+    gate = QuantumCircuit(len(conditions) + len(scratch), name=name)
+    # The test on scratch looks for zeros, and a controlled gate for ones.
+    flips = [place for place, (_, bit) in enumerate(conditions) if bool(bit) == bool(scratch)]
+    for place in flips:
         gate.x(place)
-    if len(conditions) > 1:
+    if scratch:
+        test, result = zero_test(len(conditions), len(scratch))
+        gate.append(test, gate.qubits, copy=False)
+        gate.p(phase, result)
+        gate.append(test.inverse(), gate.qubits, copy=False)
+    elif len(conditions) > 1:
         gate.mcp(phase, list(range(1, len(conditions))), 0)
     else:
         gate.p(phase, 0)
-    for place in zeros:
+    for place in flips:
         gate.x(place)
-    circuit.append(gate.to_gate(), [qubit for qubit, _ in conditions])
+    circuit.append(Block(gate), [*(qubit for qubit, _ in conditions), *scratch], copy=False)
+
+
+def _gate(preparation: QuantumCircuit) -> Any:
+    # Only a plain gate keeps free parameters within reach.
+    gate = preparation.to_gate()
+    return gate if gate.params else Block(gate.definition, gate.name)
 
 
 def grover_iterate(preparation: QuantumCircuit, *, controlled: bool = False) -> QuantumCircuit:
@@ -47,7 +75,8 @@ def grover_iterate(preparation: QuantumCircuit, *, controlled: bool = False) -> 
     With ``controlled`` there is one more qubit, the control, at the end. Only the two reflections
     need it, since A and A† cancel without them.
     """
-    size, flag, forward = preparation.num_qubits, flag_of(preparation), preparation.to_gate()
+    size, flag, forward = preparation.num_qubits, flag_of(preparation), _gate(preparation)
+    zero, scratch = _split(preparation)
     circuit = QuantumCircuit(preparation.qubits, *preparation.qregs, name="c-Q" if controlled else "Q")
     control = [(size, 1)] if controlled else []
     if controlled:
@@ -55,9 +84,9 @@ def grover_iterate(preparation: QuantumCircuit, *, controlled: bool = False) -> 
         circuit.z(size)
     else:
         circuit.global_phase = math.pi
-    phase_if(circuit, flag + control, math.pi, "S_flag")
+    phase_if(circuit, flag + control, math.pi, "S_flag", scratch)
     circuit.append(forward.inverse(), range(size))
-    phase_if(circuit, [(qubit, 0) for qubit in range(size)] + control, math.pi, "S_0")
+    phase_if(circuit, zero + control, math.pi, "S_0", scratch)
     circuit.append(forward, range(size))
     return circuit
 
@@ -65,7 +94,7 @@ def grover_iterate(preparation: QuantumCircuit, *, controlled: bool = False) -> 
 def begin(preparation: QuantumCircuit, name: str) -> QuantumCircuit:
     """A new circuit on the same registers that starts with the preparation."""
     circuit = QuantumCircuit(preparation.qubits, *preparation.qregs, name=name)
-    circuit.append(preparation.to_gate(), circuit.qubits)
+    circuit.append(_gate(preparation), circuit.qubits)
     return circuit
 
 
@@ -94,29 +123,36 @@ def phased_amplification(preparation: QuantumCircuit, phases: list[tuple[float, 
     """`amplitude_amplification` with these phases, for the flag and for the start, in place of π."""
     circuit, flag = begin(preparation, "amplification"), flag_of(preparation)
     forward = circuit.data[0].operation
-    backward = forward.inverse()
+    backward, (zero, scratch) = forward.inverse(), _split(preparation)
     for on_flag, on_start in phases:
-        phase_if(circuit, flag, on_flag, "S_flag")
+        phase_if(circuit, flag, on_flag, "S_flag", scratch)
         circuit.append(backward, circuit.qubits, copy=False)
-        phase_if(circuit, [(qubit, 0) for qubit in range(circuit.num_qubits)], on_start, "S_0")
+        phase_if(circuit, zero, on_start, "S_0", scratch)
         circuit.append(forward, circuit.qubits, copy=False)
     return measure_flag(circuit, preparation)
 
 
 def amplitude_estimation(preparation: QuantumCircuit, bits: int) -> QuantumCircuit:
     """Canonical amplitude estimation. An ``outcome`` y stands for the probability sin²(πy / 2^bits)."""
-    iterate = grover_iterate(preparation, controlled=True).to_gate()
+    return estimation_in_steps(preparation, 2 ** positive_integer(bits, "bits"))
+
+
+def estimation_in_steps(preparation: QuantumCircuit, steps: int) -> QuantumCircuit:
+    """`amplitude_estimation` with ``steps`` − 1 iterates, where ``steps`` need be no power of two."""
+    iterate, bits = grover_iterate(preparation, controlled=True).to_gate(), (steps - 1).bit_length()
     circuit = begin(preparation, "estimation")
-    estimator, outcome = (
-        QuantumRegister(positive_integer(bits, "bits"), "estimator"),
-        ClassicalRegister(bits, "outcome"),
-    )
+    estimator, outcome = QuantumRegister(bits, "estimator"), ClassicalRegister(bits, "outcome")
     circuit.add_register(estimator, outcome)
-    circuit.h(estimator)
+    if steps == 2**bits:
+        circuit.h(estimator)
+    else:
+        amplitudes = np.zeros((1, 2**bits))
+        amplitudes[0, counter_states(steps)] = steps**-0.5
+        load_rows(circuit, amplitudes, [], estimator)
     for j, control in enumerate(estimator):
-        for _ in range(2**j):
+        for _ in range(min(2**j, steps - 2**j)):
             circuit.append(iterate, [*preparation.qubits, control], copy=False)
-    circuit.append(QFTGate(bits).inverse(annotated=True), estimator)
+    circuit.append(inverse_fourier(bits) if steps == 2**bits else InverseFourier(steps), estimator)
     circuit.measure(estimator, outcome)
     return circuit
 

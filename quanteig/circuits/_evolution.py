@@ -1,7 +1,6 @@
 """Controlled time evolution, exact or by a product formula. Neither uses the eigenvectors of A."""
 
 import math
-import sys
 from functools import cached_property
 from typing import Any
 
@@ -13,19 +12,14 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.synthesis import SuzukiTrotter
 from scipy.linalg import block_diag, expm
 
-from quanteig._arguments import generator, positive_integer, real_number
-from quanteig._memory import require_memory
-from quanteig._operators.read import read_operator
+from quanteig._arguments import positive_integer, real_number
+from quanteig._operators import base
+from quanteig._operators.pauli.operator import PauliOperator
 from quanteig._task import qubits_for
 from quanteig._types import Array
-
-
-def dense_hermitian(A: Any) -> Array:
-    """Any input that `eigsh_min` takes, as a checked dense array."""
-    operator = read_operator(A, generator(0), "A", sys.maxsize).operator
-    n = operator.dimension
-    require_memory(1024 * n * n, f"A circuit for a {n} x {n} matrix", "Use a smaller matrix.")
-    return np.array(operator.toarray())
+from quanteig.circuits._block import Block, repeated
+from quanteig.circuits._input import hermitian, register_matrix
+from quanteig.circuits._native import flattened
 
 
 def _commutator(left: SparsePauliOp, right: SparsePauliOp) -> SparsePauliOp:
@@ -37,31 +31,28 @@ def _unitary_gate(matrix: Array, label: str) -> Gate:
     return UnitaryGate(matrix @ (3 * np.eye(len(matrix)) - matrix.conj().T @ matrix) / 2, label=label)
 
 
-class _ProductFormula(Gate):  # type: ignore[misc]
-    """The formula's own gates. A bare PauliEvolutionGate would simulate as the exact evolution."""
-
-    def __init__(self, terms: SparsePauliOp, time: float, reps: int, label: str) -> None:
-        super().__init__("product_formula", terms.num_qubits, [], label)
-        self._terms, self._time, self._reps = terms, time, reps
-
-    def _define(self) -> None:
-        formula = SuzukiTrotter(order=2, reps=self._reps, preserve_order=True)
-        self.definition = formula.synthesize(PauliEvolutionGate(self._terms, self._time))
-
-    def inverse(self, annotated: bool = False) -> "_ProductFormula":
-        # A symmetric formula is undone by running it backwards in time.
-        return _ProductFormula(self._terms, -self._time, self._reps, f"{self.label}†")
-
-
 class Evolution:
-    """Controlled powers of U = exp(i G). The Hermitian G is padded with zeros to a power of two."""
+    """Controlled powers of U = exp(i G), for a Hermitian G on whole qubits. Terms allow only a formula."""
 
-    def __init__(self, matrix: Array) -> None:
-        self.qubits = qubits_for(len(matrix))
-        self._generator = np.pad(matrix, (0, 2**self.qubits - len(matrix)))
+    def __init__(self, generator: Array | SparsePauliOp) -> None:
+        self._generator, self._steps = generator, dict[int, Block]()
+        self.qubits: int = (
+            qubits_for(len(generator)) if isinstance(generator, np.ndarray) else generator.num_qubits
+        )
+
+    @classmethod
+    def of(cls, operator: base.Operator, origin: float, time: float, product: bool) -> "Evolution":
+        """G = (A − origin) · time. A Pauli sum keeps its order, in which a formula conserves a sector."""
+        if not (product and isinstance(operator, PauliOperator)):
+            return cls(register_matrix(operator, origin) * time)
+        terms = operator.terms
+        weights = np.append(terms.centre - origin, terms.weights) * time
+        return cls(SparsePauliOp(["I" * terms.qubits, *terms.labels], weights))
 
     @cached_property
     def _terms(self) -> SparsePauliOp:
+        if not isinstance(self._generator, np.ndarray):
+            return self._generator
         return SparsePauliOp.from_operator(self._generator, atol=1e-15, rtol=1e-15)
 
     def steps_for(self, error: float) -> int:
@@ -90,17 +81,27 @@ class Evolution:
             return _unitary_gate(
                 block_diag(np.eye(2**self.qubits), expm(1j * power * self._generator)), label
             )
-        # |1⟩⟨1| ⊗ P is the sum of two commuting terms. Kept adjacent, they cancel when the control is 0.
-        pairs = [
-            (control + pauli, sign * weight.real / 2)
-            for pauli, weight in self._terms.to_list()
-            for control, sign in (("I", 1), ("Z", -1))
-        ]
-        terms = SparsePauliOp.from_list(pairs, num_qubits=self.qubits + 1)
-        if not fuse:
-            return _ProductFormula(terms, -power, steps * power, label)
-        step = Operator(_ProductFormula(terms, -1 / steps, 1, label)).data
-        return _unitary_gate(np.linalg.matrix_power(step, steps * power), label)
+        if fuse:
+            return _unitary_gate(
+                np.linalg.matrix_power(Operator(self._step(steps)).data, steps * power), label
+            )
+        gate = Block(repeated(self._step(steps), steps * power), "product_formula")
+        gate.label = label
+        return gate
+
+    def _step(self, steps: int) -> Block:
+        """The formula's own gates. A bare PauliEvolutionGate would simulate as the exact evolution."""
+        if steps not in self._steps:
+            # |1⟩⟨1| ⊗ P is the sum of two commuting terms. Kept adjacent, they cancel when the control is 0.
+            pairs = [
+                (control + pauli, sign * weight.real / 2)
+                for pauli, weight in self._terms.to_list()
+                for control, sign in (("I", 1), ("Z", -1))
+            ]
+            exact = PauliEvolutionGate(SparsePauliOp.from_list(pairs, num_qubits=self.qubits + 1), -1 / steps)
+            formula = SuzukiTrotter(order=2, preserve_order=True).synthesize(exact)
+            self._steps[steps] = Block(flattened(formula), "formula_step")
+        return self._steps[steps]
 
 
 def checked_steps(steps: int | None) -> int | None:
@@ -113,7 +114,7 @@ def controlled_evolution(A: Any, time: float, *, steps: int | None = None) -> Qu
     With ``steps``, it is a second-order product formula over the Pauli terms of A. Without, it is
     the exact unitary from ``expm``, which stands in for the paper's oracle.
     """
-    evolution = Evolution(dense_hermitian(A) * real_number(time, "time"))
+    evolution = Evolution.of(hermitian(A), 0.0, real_number(time, "time"), steps is not None)
     circuit = QuantumCircuit(QuantumRegister(evolution.qubits, "system"), QuantumRegister(1, "control"))
     circuit.name = "evolution"
     circuit.append(evolution.gate(1, checked_steps(steps)), circuit.qubits)

@@ -37,7 +37,10 @@ def is_exact(sampler: Any) -> bool:
         return True
     if type(sampler) not in (SamplerV2, BackendSamplerV2):
         return False
-    machine, run_options = sampler_machine(sampler), sampler.options.run_options or {}
+    return is_exact_machine(sampler_machine(sampler), sampler.options.run_options or {})
+
+
+def is_exact_machine(machine: Any, run_options: dict[str, Any]) -> bool:
     if type(machine) not in (AerSimulator, BasicSimulator):
         return False
     defaults = dict(type(machine)._default_options().items())

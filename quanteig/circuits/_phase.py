@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
-from qiskit.circuit.library import QFTGate
 
-from quanteig._arguments import positive_integer, real_number, unit_vector
+from quanteig._arguments import positive_integer, real_number
 from quanteig._methods.qpe.median_filter import MedianFilter, Readout
-from quanteig._types import Array, Interval
+from quanteig._operators.base import Operator
+from quanteig._types import Interval
 from quanteig.circuits._arithmetic import median, ranges_comparator
-from quanteig.circuits._evolution import Evolution, checked_steps, dense_hermitian
-from quanteig.circuits._start import start_circuit
+from quanteig.circuits._evolution import Evolution, checked_steps
+from quanteig.circuits._input import hermitian, read_start
+from quanteig.circuits._native import inverse_fourier
 
 
-def _one_clock(matrix: Array, readout: Readout, steps: int | None, fuse: bool = False) -> QuantumCircuit:
+def _one_clock(operator: Operator, readout: Readout, steps: int | None, fuse: bool = False) -> QuantumCircuit:
     # Qiskit's phase_estimation would synthesise every power of U, and it ends with a bit reversal.
-    evolution = Evolution((matrix - readout.origin * np.eye(len(matrix))) / readout.width * (2 * math.pi))
+    product = steps is not None or readout.product_error is not None
+    evolution = Evolution.of(operator, readout.origin, 2 * math.pi / readout.width, product)
     if readout.product_error is not None:
         steps = evolution.steps_for(2 * math.pi * readout.product_error / readout.width)
     system, clock = QuantumRegister(evolution.qubits, "system"), QuantumRegister(readout.bits, "clock0")
@@ -25,15 +27,17 @@ def _one_clock(matrix: Array, readout: Readout, steps: int | None, fuse: bool = 
     circuit.h(clock)
     for j, control in enumerate(clock):
         circuit.append(evolution.gate(2**j, steps, fuse), [*system, control])
-    circuit.append(QFTGate(readout.bits).inverse(annotated=True), clock)
+    circuit.append(inverse_fourier(readout.bits), clock)
     return circuit
 
 
 class PhaseCircuits:
     """The circuits of one readout. Its unitaries are made once and serve every window."""
 
-    def __init__(self, matrix: Array, readout: Readout, steps: int | None = None, fuse: bool = False) -> None:
-        self.one_clock = _one_clock(matrix, readout, steps, fuse)
+    def __init__(
+        self, operator: Operator, readout: Readout, steps: int | None = None, fuse: bool = False
+    ) -> None:
+        self.one_clock = _one_clock(operator, readout, steps, fuse)
         system, bits, clocks = self.one_clock.qregs[0], readout.bits, readout.clocks
         sorter = median(bits, clocks) if clocks > 1 else None
         registers = self.one_clock.qregs[1:] if sorter is None else sorter.qregs
@@ -80,16 +84,14 @@ def phase_estimation(A: Any, interval: Interval, bits: int, *, steps: int | None
     ``interval`` = (lo, hi) needs a margin around the spectrum, because the clock wraps around.
     ``steps`` asks for a product formula with that many steps in U = exp(2πi (A − lo) / (hi − lo)).
     """
-    return _one_clock(dense_hermitian(A), _readout(interval, bits, 1), checked_steps(steps))
+    return _one_clock(hermitian(A), _readout(interval, bits, 1), checked_steps(steps))
 
 
 def median_phase_estimation(
     A: Any, interval: Interval, bits: int, clocks: int, *, steps: int | None = None
 ) -> QuantumCircuit:
     """The median trick: `phase_estimation` into each of ``clocks`` clocks, then their `median`."""
-    return PhaseCircuits(
-        dense_hermitian(A), _readout(interval, bits, clocks), checked_steps(steps)
-    ).all_clocks
+    return PhaseCircuits(hermitian(A), _readout(interval, bits, clocks), checked_steps(steps)).all_clocks
 
 
 def flag_window(
@@ -105,11 +107,12 @@ def flag_window(
 ) -> QuantumCircuit:
     """The paper's subroutine A with its comparator: a preparation that flags readings in ``window``.
 
-    It starts from `entangled_start`, or from ``v0``. With ``undo`` the clocks are run backwards and
-    the flag also needs them at zero, which applies f(A) to the start, for the flag's probability f.
+    It starts from `entangled_start`, or from ``v0``, a vector or a circuit. With ``undo`` the clocks
+    are run backwards and the flag also needs them at zero, which applies f(A) to the start, for the
+    flag's probability f.
     """
-    matrix, readout = dense_hermitian(A), _readout(interval, bits, clocks)
-    start = start_circuit(len(matrix), None if v0 is None else unit_vector(v0, len(matrix)))
-    return PhaseCircuits(matrix, readout, checked_steps(steps)).preparation(
+    operator, readout = hermitian(A), _readout(interval, bits, clocks)
+    start = read_start(operator, v0)
+    return PhaseCircuits(operator, readout, checked_steps(steps)).preparation(
         readout.filter((_checked(window, "window"),), undo), start
     )

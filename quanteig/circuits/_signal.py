@@ -8,16 +8,18 @@ from numpy.polynomial.chebyshev import chebval
 from qiskit import QuantumCircuit, QuantumRegister
 from scipy.fft import dct
 
-from quanteig._arguments import unit_vector
+from quanteig._arguments import positive_integer
 from quanteig._methods.qsp.walk_filter import WalkFilter
-from quanteig._operators.asymmetry import Allowance
-from quanteig._operators.dense import read_dense
-from quanteig._operators.pauli.terms import PauliSum, is_pauli_sum
-from quanteig._types import Floats
+from quanteig._operators.base import Operator
+from quanteig._operators.pauli.operator import PauliOperator
+from quanteig._operators.pauli.terms import PauliSum
+from quanteig._types import Floats, Interval
 from quanteig.circuits._block import Block
-from quanteig.circuits._evolution import dense_hermitian
-from quanteig.circuits._start import start_circuit
-from quanteig.circuits._walk import PauliWalk, RowWalk
+from quanteig.circuits._input import hermitian, read_start, register_matrix
+from quanteig.circuits._walk import NarrowWalk, PauliWalk, RowWalk
+from quanteig.circuits._wide_walk import WideWalk
+
+Walk = NarrowWalk | WideWalk
 
 
 def coefficients_of(filter: WalkFilter) -> Floats:
@@ -47,60 +49,62 @@ def _phases(coefficients: Floats) -> Floats:
     return np.asarray(phases[1:] - math.pi / 2, float)
 
 
-class SignalCircuits:
-    """The filters on one walk."""
-
-    def __init__(self, walk: RowWalk | PauliWalk) -> None:
-        self._walk, self._load = walk, Block(walk.load)
-        self._unload = self._load.inverse()
-
-    def _step(self, turn: float, reflection: float) -> Any:
-        """T, exp(iφ S), T†, and the same turn about the work register's zero."""
-        walk = self._walk
-        signal = walk.system + walk.work
-        step, work = QuantumCircuit(signal + 1, name="walk"), list(range(walk.system, signal))
-        step.append(self._load, range(signal))
-        walk.turn(step, turn)
-        step.append(self._unload, range(signal))
-        step.x(work)
-        step.mcp(math.pi, work, signal)
-        step.rx(2 * reflection, signal)
-        step.mcp(math.pi, work, signal)
-        step.x(work)
-        return Block(step)
-
-    def preparation(self, coefficients: Floats, start: QuantumCircuit) -> QuantumCircuit:
-        """Apply the polynomial to ``start``. The flag is raised when the added qubits are all zero."""
-        work, signal = QuantumRegister(self._walk.work, "work"), QuantumRegister(1, "signal")
-        circuit = QuantumCircuit(*start.qregs, work, signal, name="A")
-        circuit.append(start.to_gate(), start.qubits)
-        # The signal qubit runs the phases with both signs at once, which takes the real part.
-        if len(coefficients) == 1:
-            circuit.rx(2 * math.acos(coefficients[0]), signal)
-        else:
-            for turn, reflection in _phases(coefficients).reshape(-1, 2):
-                circuit.append(self._step(turn, reflection), [*start.qregs[0], *work, *signal], copy=False)
-        circuit.metadata = {"flag": [[qubit, 0] for qubit in range(start.num_qubits, circuit.num_qubits)]}
-        return circuit
+def row_walk(operator: Operator, interval: Interval) -> RowWalk:
+    lo, hi = interval
+    return RowWalk(register_matrix(operator, (lo + hi) / 2) / ((hi - lo) / 2))
 
 
-def polynomial_filter(A: Any, coefficients: Any, *, v0: Any = None) -> QuantumCircuit:
+def pauli_walk(terms: PauliSum, keep_bits: int | None, register: int) -> Walk:
+    return PauliWalk(terms) if keep_bits is None else WideWalk(terms, keep_bits, register)
+
+
+def filtered(walk: Walk, coefficients: Floats, start: QuantumCircuit) -> QuantumCircuit:
+    """Apply the polynomial to ``start``. The flag is raised when the work and the signal are all zero."""
+    work, signal = QuantumRegister(walk.work, "work"), QuantumRegister(1, "signal")
+    circuit = QuantumCircuit(*start.qregs, work, signal, name="A")
+    circuit.metadata = {"flag": [[qubit, 0] for qubit in range(start.num_qubits, circuit.num_qubits)]}
+    if walk.scratch:
+        circuit.add_register(QuantumRegister(walk.scratch, "scratch"))
+        circuit.metadata["scratch"] = walk.scratch
+    circuit.append(Block(start), start.qubits)
+    # The signal qubit runs the phases with both signs at once, which takes the real part.
+    if len(coefficients) == 1:
+        circuit.rx(2 * math.acos(coefficients[0]), signal)
+    else:
+        qubits = [*start.qregs[0], *circuit.qubits[start.num_qubits :]]
+        for turn, reflection in _phases(coefficients).reshape(-1, 2):
+            circuit.append(Block(walk.step(turn, reflection)), qubits, copy=False)
+    return circuit
+
+
+def polynomial_filter(
+    A: Any, coefficients: Any, *, v0: Any = None, keep_bits: int | None = None
+) -> QuantumCircuit:
     """A preparation whose flag applies P = Σₖ coefficients[k] Tₖ((A − c)/α), at one walk step per degree.
 
-    It starts from `entangled_start`, or from ``v0``. For a matrix the walk is built from the rows,
-    and c ± α is the Gershgorin interval. For a ``SparsePauliOp`` it is a linear combination of
-    unitaries: c is the identity's coefficient, and α the sum of the others' magnitudes.
-    |P| must be at most 0.999 on [−1, 1].
+    It starts from `entangled_start`, or from ``v0``, a vector or a circuit. For a matrix the walk is
+    built from the rows, and c ± α is the Gershgorin interval. For a Pauli sum it is a linear
+    combination of unitaries: c is the identity's coefficient, and α the sum of the others'
+    magnitudes. |P| must be at most 0.999 on [−1, 1].
+
+    The circuit has as few qubits as it can. With ``keep_bits``, a Pauli sum gets instead the
+    fault-tolerant walk that `Resources.gates` counts, on a sum within 2^(1 − keep_bits) α of A.
+    A plan's own value is its ``settings["keep_bits"]``.
     """
-    matrix, series = dense_hermitian(A), np.asarray(coefficients)
+    operator, series = hermitian(A), np.asarray(coefficients)
     if series.ndim != 1 or series.size == 0 or series.dtype.kind not in "iuf":
         raise ValueError("coefficients must be a sequence of real Chebyshev coefficients.")
     series = np.polynomial.chebyshev.chebtrim(series.astype(float))
     if not np.abs(chebval(np.cos(np.linspace(0, np.pi, 64 * len(series))), series)).max() <= 0.999:
         raise ValueError("The polynomial must stay within ±0.999 on [-1, 1]. Scale it down.")
-    lo, hi = read_dense(matrix, "A", Allowance()).discs
-    if lo == hi:
+    terms = operator.terms if isinstance(operator, PauliOperator) else None
+    interval = operator.discs if terms is None else terms.interval
+    if interval is None or interval[0] == interval[1]:
         raise ValueError("A must not be a multiple of the identity, for which α is zero.")
-    walk = PauliWalk(PauliSum.of(A)) if is_pauli_sum(A) else RowWalk(matrix, (lo, hi))
-    start = start_circuit(len(matrix), None if v0 is None else unit_vector(v0, len(matrix)))
-    return SignalCircuits(walk).preparation(series, start)
+    start = read_start(operator, v0)
+    if terms is not None:
+        bits = None if keep_bits is None else positive_integer(keep_bits, "keep_bits")
+        return filtered(pauli_walk(terms, bits, start.num_qubits), series, start)
+    if keep_bits is not None:
+        raise ValueError("keep_bits needs a Pauli sum. Convert A with SparsePauliOp.from_operator.")
+    return filtered(row_walk(operator, interval), series, start)

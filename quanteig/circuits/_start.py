@@ -1,12 +1,26 @@
 """The start state."""
 
+import math
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
-from qiskit.circuit.library import UniformSuperpositionGate, UnitaryGate
+from qiskit.circuit.library import UniformSuperpositionGate
 
 from quanteig._arguments import positive_integer
+from quanteig._operators.pauli.sector import Sector
 from quanteig._task import qubits_for
 from quanteig._types import Array
+from quanteig.circuits._native import flattened, load_rows
+
+
+def _with_partner(state: QuantumCircuit) -> QuantumCircuit:
+    system, partner = (QuantumRegister(state.num_qubits, name) for name in ("system", "partner"))
+    circuit = QuantumCircuit(system, partner, name="start")
+    circuit.compose(state, system, inplace=True)
+    circuit.cx(system, partner)
+    return circuit
 
 
 def entangled_start(dimension: int) -> QuantumCircuit:
@@ -19,32 +33,73 @@ def entangled_start(dimension: int) -> QuantumCircuit:
     array([0.333, 0.333, 0.333, 0.   ])
     """
     dimension = positive_integer(dimension, "dimension")
-    n = qubits_for(dimension)
-    system, partner = QuantumRegister(n, "system"), QuantumRegister(n, "partner")
-    circuit = QuantumCircuit(system, partner, name="start")
+    state = QuantumCircuit(n := qubits_for(dimension))
     if dimension == 2**n:
-        circuit.h(system)
+        state.h(state.qubits)
     elif dimension > 1:
         # The gate itself does not survive QPY, so its definition goes in.
-        circuit.compose(UniformSuperpositionGate(dimension, n).definition.decompose(), system, inplace=True)
-    circuit.cx(system, partner)
+        state = UniformSuperpositionGate(dimension, n).definition.decompose()
+    return _with_partner(state)
+
+
+def controlled_ry(circuit: QuantumCircuit, angle: float, controls: Sequence[Any], target: Any) -> None:
+    """For one control or two, as plain rotations whose signs the CNOTs turn."""
+    count = 2 * len(controls)
+    for place in range(count):
+        circuit.ry((-1) ** place * angle / count, target)
+        circuit.cx(controls[place % len(controls)], target)
+
+
+def _dicke(circuit: QuantumCircuit, qubits: Sequence[int], ones: int) -> None:
+    """Equal amplitudes on the states with so many ones (Bärtschi and Eidenbenz, arXiv:1904.07358).
+
+    Of the first n qubits, the last k are 1. The last stays so with probability k/n, or else its 1
+    moves to the front of the others. Then the same is done for the first n − 1.
+    """
+    fewer = min(ones, len(qubits) - ones)
+    for qubit in qubits[len(qubits) - fewer :]:
+        circuit.x(qubit)
+    for n in range(len(qubits), 1, -1):
+        last = qubits[n - 1]
+        for k in range(1, min(fewer, n - 1) + 1):
+            front = qubits[n - 1 - k]
+            circuit.cx(front, last)
+            controls = [last] if k == 1 else [last, qubits[n - k]]
+            controlled_ry(circuit, 2 * math.acos(math.sqrt(k / n)), controls, front)
+            circuit.cx(front, last)
+    if fewer < ones:
+        circuit.x(list(qubits))
+
+
+def sector_start(sector: Sector) -> QuantumCircuit:
+    """`entangled_start` over a sector's states alone."""
+    state, free = QuantumCircuit(sector.qubits), set(range(sector.qubits))
+    for qubits, ones in sector.groups:
+        _dicke(state, qubits, ones)
+        free -= set(qubits)
+    for qubit in sorted(free):
+        state.h(qubit)
+    return _with_partner(state)
+
+
+def vector_start(amplitudes: Array) -> QuantumCircuit:
+    """A unit vector with an amplitude for every basis state."""
+    n, filled = qubits_for(len(amplitudes)), np.flatnonzero(amplitudes)
+    circuit = QuantumCircuit(QuantumRegister(n, "system"), name="start")
+    if len(filled) > 1:
+        load_rows(circuit, amplitudes[None], [], range(n))
+        return circuit
+    circuit.global_phase = float(np.angle(amplitudes[filled[0]]))
+    for qubit in range(n):
+        if filled[0] >> qubit & 1:
+            circuit.x(qubit)
     return circuit
 
 
-def unitary_with_first_column(vector: Array, size: int) -> Array:
-    """A Householder reflection, times a phase, that sends |0⟩ to the unit ``vector`` padded with zeros."""
-    phase = np.exp(1j * np.angle(vector[0]))
-    normal = np.zeros(size, complex)
-    normal[: len(vector)] = vector / phase
-    normal[0] += 1
-    return np.asarray(phase * (np.outer(normal, normal.conj()) / normal[0].real - np.eye(size)))
-
-
-def start_circuit(dimension: int, v0: Array | None) -> QuantumCircuit:
-    """The entangled start, or the unit guiding state ``v0``, which needs no partner."""
-    if v0 is None:
-        return entangled_start(dimension)
-    system = QuantumRegister(qubits_for(dimension), "system")
-    circuit = QuantumCircuit(system, name="start")
-    circuit.append(UnitaryGate(unitary_with_first_column(v0, 2**system.size), label="v0"), system)
+def circuit_start(guide: QuantumCircuit) -> QuantumCircuit:
+    """The caller's circuit, in gates that can be inverted and exported."""
+    circuit = QuantumCircuit(QuantumRegister(guide.num_qubits, "system"), name="start")
+    circuit.compose(flattened(guide), inplace=True)
+    if "reset" in circuit.count_ops():
+        raise ValueError("v0 must be reversible, and it resets qubits. Use prepare_state, not initialize.")
     return circuit

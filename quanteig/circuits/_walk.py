@@ -1,38 +1,53 @@
-"""Block encodings ⟨0| T† S T |0⟩ = (A − c) / α with a Hermitian unitary S, from rows or Pauli terms.
+"""Block encodings ⟨0| T† S T |0⟩ = (A − c) / α with a Hermitian unitary S, in the fewest qubits.
 
-Qubits come in the order system, work, signal. `turn` is exp(iφ X ⊗ S), with X on the signal qubit.
+Qubits come in the order system, work, signal. `_turn` is exp(iφ X ⊗ S), with X on the signal qubit.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import DiagonalGate
 
 from quanteig._operators.pauli.terms import PauliSum
 from quanteig._task import qubits_for
-from quanteig._types import Array, Interval
+from quanteig._types import Array
+from quanteig.circuits._block import Block
+from quanteig.circuits._native import ControlledRX, load_rows
+
+# What a term's few gates add to each step of a built circuit.
+_BYTES_PER_TERM = 500
 
 
-def _load_rows(circuit: QuantumCircuit, rows: Array, controls: Sequence[int], targets: Sequence[int]) -> None:
-    """|j⟩|0⟩ ↦ |j⟩ Σₖ rows[j, k] |k⟩ for unit rows, by a tree of multiplexed rotations."""
-    sizes = rows if np.isrealobj(rows) else np.abs(rows)
-    for level in range(1, len(targets) + 1):
-        blocks = sizes.reshape(len(rows), 2 ** (level - 1), 2, -1)
-        # The last level carries the signs of real rows.
-        halves = blocks[..., 0] if level == len(targets) else np.linalg.norm(blocks, axis=-1)
-        angles = np.arctan2(halves[..., 1], halves[..., 0])
-        # Between SX and its inverse, a diagonal gate is a multiplexed RY.
-        circuit.sx(targets[-level])
-        phases = np.exp(1j * angles[..., None] * [-1, 1]).ravel()
-        circuit.append(DiagonalGate(phases.tolist()), [*targets[-level:], *controls])
-        circuit.sxdg(targets[-level])
-    if not np.isrealobj(rows):
-        circuit.append(DiagonalGate(np.exp(1j * np.angle(rows)).ravel().tolist()), [*targets, *controls])
+class NarrowWalk:
+    """``rows`` are what T loads into the work register: one for each state of the system, or one for all."""
+
+    scratch = 0
+    step_bytes = 10_000
+
+    def __init__(self, system: int, rows: Array) -> None:
+        self.system, self.work = system, qubits_for(rows.shape[1])
+        load = QuantumCircuit(system + self.work, name="T")
+        load_rows(load, rows, range(system) if len(rows) > 1 else [], range(system, system + self.work))
+        self._load = Block(load)
+
+    def _turn(self, circuit: QuantumCircuit, phase: float) -> None:
+        raise NotImplementedError
+
+    def step(self, turn: float, reflection: float) -> QuantumCircuit:
+        """T, exp(iφ S), T†, and the same turn about the work register's zero."""
+        signal = self.system + self.work
+        step, work = QuantumCircuit(signal + 1, name="walk"), list(range(self.system, signal))
+        step.append(self._load, range(signal))
+        self._turn(step, turn)
+        step.append(self._load.inverse(), range(signal))
+        step.x(work)
+        step.rx(2 * reflection, signal)
+        step.append(ControlledRX(-4 * reflection, self.work), [*work, signal], copy=False)
+        step.x(work)
+        return step
 
 
-class RowWalk:
+class RowWalk(NarrowWalk):
     """T reads row j of B = (A − c)/α into the work register: a column k, and a top qubit for its sector.
 
     In sector 1, T puts √Bⱼₖ on column k and S swaps j with k. Sector 0 takes the rest of the row's
@@ -40,21 +55,16 @@ class RowWalk:
     does not depend on the matrix, and a step reads a row twice: in T and in T†.
     """
 
-    def __init__(self, matrix: Array, walk: Interval) -> None:
-        self.system = n = qubits_for(len(matrix))
-        self.work = n + 1
-        B = (matrix - sum(walk) / 2 * np.eye(len(matrix))) / ((walk[1] - walk[0]) / 2)
-        B = np.pad(B, (0, 2**n - len(matrix)))
-        diagonal = B.diagonal().real.copy()
-        np.fill_diagonal(B, 0)
+    def __init__(self, B: Array) -> None:
+        diagonal = B.diagonal().real
+        B = B - np.diag(B.diagonal())
         # The upper triangle carries the whole phase.
         roots = np.sqrt(np.abs(B)) * np.where(np.triu(B) != 0, np.sign(B).conj(), 1)
         rest, spare = 1 - np.abs(B).sum(axis=1), np.zeros(B.shape)
         spare[:, :2] = np.sqrt(np.maximum(np.column_stack([rest + diagonal, rest - diagonal]) / 2, 0))
-        self.load = QuantumCircuit(2 * n + 1, name="T")
-        _load_rows(self.load, np.hstack([spare, roots]), range(n), range(n, 2 * n + 1))
+        super().__init__(qubits_for(len(B)), np.hstack([spare, roots]))
 
-    def turn(self, circuit: QuantumCircuit, phase: float) -> None:
+    def _turn(self, circuit: QuantumCircuit, phase: float) -> None:
         n, sector, signal = self.system, 2 * self.system, 2 * self.system + 1
 
         def controlled_s() -> None:
@@ -71,29 +81,41 @@ class RowWalk:
         circuit.cx(range(n, 2 * n), range(n))
 
 
-class PauliWalk:
+def letters_of(terms: PauliSum, term: int) -> list[tuple[int, str]]:
+    """A term's qubits, each with its Pauli."""
+    codes = terms.x[term] + 2 * terms.z[term].astype(int)
+    return [(qubit, "IXZY"[codes[qubit]]) for qubit in np.flatnonzero(codes).tolist()]
+
+
+def controlled_letters(circuit: QuantumCircuit, control: int, letters: Iterable[tuple[int, str]]) -> None:
+    gates = {"X": circuit.cx, "Y": circuit.cy, "Z": circuit.cz}
+    for qubit, letter in letters:
+        gates[letter](control, qubit)
+
+
+class PauliWalk(NarrowWalk):
     """A linear combination of unitaries: T loads √(|weight|/α) on each term, and S selects its Pauli."""
 
     def __init__(self, terms: PauliSum) -> None:
-        self.system, self.work = terms.qubits, qubits_for(len(terms.weights))
-        shares = np.zeros(2**self.work)
-        shares[: len(terms.weights)] = np.abs(terms.weights) / np.abs(terms.weights).sum()
-        self._terms: list[tuple[str, Any]] = list(zip(terms.labels, np.sign(terms.weights), strict=True))
-        self.load = QuantumCircuit(self.system + self.work, name="T")
-        _load_rows(self.load, np.sqrt(shares)[None], [], range(self.system, self.system + self.work))
+        count = len(terms.weights)
+        shares = np.zeros(2 ** qubits_for(count))
+        shares[:count] = np.abs(terms.weights) / np.abs(terms.weights).sum()
+        super().__init__(terms.qubits, np.sqrt(shares)[None])
+        self._terms = [(set(letters_of(terms, term)), terms.weights[term] > 0) for term in range(count)]
+        self.step_bytes += _BYTES_PER_TERM * count
 
-    def turn(self, circuit: QuantumCircuit, phase: float) -> None:
-        signal, gates = self.system + self.work, {"X": circuit.cx, "Y": circuit.cy, "Z": circuit.cz}
-        for index, (label, sign) in enumerate(self._terms):
-            letters = [
-                (gates[letter], qubit) for qubit, letter in enumerate(reversed(label)) if letter != "I"
-            ]
-            diagonal = np.ones((2**self.work, 2), complex)
-            diagonal[index] = np.exp(1j * phase * sign * np.array([1, -1]))
-            for gate, qubit in letters:
-                gate(signal, qubit)
-            circuit.h(signal)
-            circuit.append(DiagonalGate(diagonal.ravel().tolist()), [signal, *range(self.system, signal)])
-            circuit.h(signal)
-            for gate, qubit in letters:
-                gate(signal, qubit)
+    def _turn(self, circuit: QuantumCircuit, phase: float) -> None:
+        """For each term, a rotation of the signal when the work holds its number, between its Paulis."""
+        signal, work = self.system + self.work, range(self.system, self.system + self.work)
+        rotations = {True: ControlledRX(-2 * phase, self.work), False: ControlledRX(2 * phase, self.work)}
+        applied, flipped = set[tuple[int, str]](), 0
+        for number, (letters, positive) in enumerate([*self._terms, (set(), None)]):
+            # What two terms in a row share is left in place.
+            controlled_letters(circuit, signal, [*sorted(applied - letters), *sorted(letters - applied)])
+            zeros = 0 if positive is None else ~number
+            for bit, qubit in enumerate(work):
+                if (zeros ^ flipped) >> bit & 1:
+                    circuit.x(qubit)
+            applied, flipped = letters, zeros
+            if positive is not None:
+                circuit.append(rotations[positive], [*work, signal], copy=False)

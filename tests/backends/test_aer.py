@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -169,10 +170,10 @@ def test_any_sampler(sampler):
 
 def test_noise_reaches_the_measurements():
     options = {"method": QPE(bits=3), "failure_probability": 0.01}
-    clean, noisy = (
-        eigsh_min(np.diag([0.7, 1]), 0.5, None, bounds=(-1, 1), backend=noisy_sampler(r), **options)
-        for r in (1e-9, 0.2)
-    )
+    solve = partial(eigsh_min, np.diag([0.7, 1]), 0.5, None, bounds=(-1, 1), **options)
+    clean = solve(backend=noisy_sampler(1e-9))
+    with pytest.warns(RuntimeWarning, match="cannot survive"):
+        noisy = solve(backend=noisy_sampler(0.2))
     assert clean.steps[0].measured < 0.15
     assert noisy.steps[0].measured > 0.3
 

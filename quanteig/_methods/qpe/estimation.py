@@ -40,6 +40,10 @@ class CanonicalTest:
     def most_uses(self) -> int:
         return self.repeats * self.deepest
 
+    @property
+    def most_jobs(self) -> int:
+        return 1
+
     def run(self, device: Device, filter: Filter) -> Measurement:
         median = device.estimate(filter, self.steps, self.repeats)
         return math.sin(math.pi * median / self.steps) ** 2, self.cutoff, self.most_uses

@@ -48,6 +48,10 @@ def _shots(failure: float) -> int:
         shots = math.ceil(1.02 * shots * (widest / _WIDTH) ** 2)
 
 
+def _rounds(enough: int) -> int:
+    return 1 + math.ceil(math.log(enough, 3) - 1e-12)
+
+
 @dataclass(frozen=True)
 class IterativeTest:
     """Rounds go on until K reaches ``enough``, and the estimate is held against ``cutoff``."""
@@ -60,7 +64,7 @@ class IterativeTest:
     def of_precision(cls, precision: float, failure: float, cutoff: float = 0.0) -> "IterativeTest":
         """The test whose interval for θ is at most ``precision`` long, and wrong with at most ``failure``."""
         enough = max(3, math.ceil(_WIDTH / precision) | 1)
-        return cls(enough, failure / (1 + math.ceil(math.log(enough, 3) - 1e-12)), cutoff)
+        return cls(enough, failure / _rounds(enough), cutoff)
 
     @property
     def shots(self) -> int:
@@ -74,6 +78,10 @@ class IterativeTest:
     def most_uses(self) -> int:
         # Before the last round K is below `enough`, and it at least triples each time.
         return self.shots * (self.deepest + 3 * (self.enough - 2) // 2)
+
+    @property
+    def most_jobs(self) -> int:
+        return _rounds(self.enough)
 
     def interval(self, count_flags: Callable[[Grover, int], int]) -> tuple[Interval, int]:
         """The confidence interval for θ, and the filter uses spent."""

@@ -63,6 +63,10 @@ class FixedPointTest:
         return max(stage.uses for stage in self.stages)
 
     @property
+    def most_jobs(self) -> int:
+        return len(self.stages)
+
+    @property
     def slope(self) -> float:
         return sum([stage.slope for stage in self.stages])
 

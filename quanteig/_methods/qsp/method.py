@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from quanteig._gates.walk import padded
 from quanteig._methods.plan import Method, Plan
 from quanteig._methods.qsp.walk_end import EndPlan
 from quanteig._methods.qsp.walk_two_sided import TwoSidedPlan
@@ -30,8 +31,8 @@ class QSP(Method):
     def _plan(self, task: Task, circuits: bool = False) -> Plan:
         kind = TwoSidedPlan if task.target.two_sided else EndPlan
         work = task.system_qubits + 1
-        # Terms that sum to less than eps leave nothing to select, and the rows serve as well.
-        if task.pauli is not None and (combined := replace(task, walk=task.pauli.interval)).alpha >= task.eps:
-            work, task = qubits_for(len(task.pauli.weights)), combined
+        if task.pauli is not None:
+            terms = padded(task.pauli, task.eps)
+            work, task = qubits_for(len(terms.weights)), replace(task, pauli=terms, walk=terms.interval)
         sequential = task.weight <= 2**-15 if self.sequential is None else self.sequential
         return kind(task, _FIRST_MISS if sequential else None, work)

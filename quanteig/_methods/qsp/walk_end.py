@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 from itertools import accumulate
 
+from quanteig._gates.run import Usage
 from quanteig._methods.plan import Cut, Experiment
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._methods.qsp.walk_filter import Band, Design, WalkFilter, angle_of, value_at
@@ -82,16 +83,20 @@ class EndPlan(WalkPlan):
         # A step is dearer while its lobe overlaps its mirror image, but a path that is then so near
         # the end has a smaller slope, and stops sooner. So try each step as the last such one.
         plain = [
-            self._design(i, max(start, min(lengths[i], math.pi - lengths[i]) / 2), steepest) for i in steps
+            self._design(i, max(start, min(lengths[i], math.pi - lengths[i]) / 2), steepest).usage
+            for i in steps
         ]
-        overlapping = [self._design(i, start, steepest) for i in steps]
-        before, after = ([0, *accumulate(design.queries for design in row)] for row in (overlapping, plain))
-        most, deepest = after[-1], max((design.deepest for design in plain), default=0)
+        overlapping = [self._design(i, start, steepest).usage for i in steps]
+        before, after = ([0, *accumulate(usage.queries for usage in row)] for row in (overlapping, plain))
+        most, deepest = after[-1], max((usage.deepest for usage in plain), default=0)
         for last in steps:
             slope = min(self._slope(0, 1.7 * lengths[last]), steepest)
             end = sum(length * slope > self._goal for length in lengths[:-1])
             if end > last and start < 0.7 * lengths[last]:
                 most = max(most, before[last + 1] + after[end] - after[last + 1])
                 deepest = max(deepest, overlapping[last].deepest)
+        uses = sum(max(one.uses, other.uses) for one, other in zip(plain, overlapping, strict=True))
+        degree = max((usage.degree for usage in plain + overlapping), default=0)
         # Rounding to integers makes the cost not quite monotone in a lobe's position.
-        return self._resources(len(steps), -(-41 * most // 40), -(-9 * deepest // 8), self._goal)
+        search = Usage(-(-41 * most // 40), *(-(-9 * count // 8) for count in (uses, deepest, degree)))
+        return self._resources(len(steps), search, self._goal)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quanteig._gates.run import Usage
 from quanteig._methods.qsp import chebyshev
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._types import Floats, Interval
@@ -97,12 +98,9 @@ class Design(NamedTuple):
     leak: float
 
     @property
-    def queries(self) -> int:
-        return self.filter.queries * self.test.most_uses
-
-    @property
-    def deepest(self) -> int:
-        return self.filter.queries * self.test.deepest
+    def usage(self) -> Usage:
+        degree, uses = self.filter.queries, self.test.most_uses
+        return Usage(degree * uses, uses, degree * self.test.deepest, degree)
 
 
 @dataclass(frozen=True)

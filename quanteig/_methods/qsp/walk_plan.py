@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from quanteig._gates.run import Usage, keep_bits_for, run_gates
 from quanteig._methods.qsp.walk_filter import Band, Design, Designer, angle_of
 from quanteig._operators.base import norm_bound
 from quanteig._resources import Resources
@@ -70,26 +71,21 @@ class WalkPlan:
                 bands.append(Band((a + b) / 2, (b - a) / 2, min(abs(stop - (a + b) / 2) for stop in stops)))
         return bands
 
-    def _worst(
-        self, passed: float, gap: float, lobes: int, miss: float, odds: float | None = None
-    ) -> tuple[int, int]:
-        """Bounds on the queries and the depth of bands with these lengths, wherever they lie."""
+    def _worst(self, passed: float, gap: float, lobes: int, miss: float, odds: float | None = None) -> Usage:
+        """Bounds on what bands with these lengths spend, wherever they lie."""
         share, gap = passed / (passed + gap), gap / self._alpha
         # Within eight lengths of an end, arccos distorts the share to at most its root, but widens the gap.
         stretch = max(1.0, math.sqrt((1 - share) / (18 * gap)))
-        designs = []
+        most = Usage()
         for part, angle, centre in (
             (1.061 * share / (1 + 0.061 * share), gap, math.pi / 2),
             (share**0.5, stretch * gap, 0),
         ):
             outer = min(angle * (1 - part / 2) / (1 - part), 1.5)
-            designs.append(
-                self._designer.design([Band(centre, outer * part / (2 - part), outer)] * lobes, miss, odds)
-            )
+            bands = [Band(centre, outer * part / (2 - part), outer)] * lobes
+            most = most.or_else(self._designer.design(bands, miss, odds).usage)
         # The factor covers the rounding of degrees to integers.
-        return math.ceil(1.5 * max(d.queries for d in designs)), math.ceil(
-            1.5 * max(d.deepest for d in designs)
-        )
+        return Usage(*(math.ceil(1.5 * count) for count in most))
 
     @property
     def _odds(self) -> float:
@@ -109,10 +105,11 @@ class WalkPlan:
         bands = self._bands([known], [(known[1] - self._eps, known[0] + self._eps)])
         return self._designer.design(bands, self._state_miss, self._odds)
 
-    def _resources(self, steps: int, queries: int, deepest: int, known: float) -> Resources:
-        task, state = self.task, (0, 0)
+    def _resources(self, steps: int, search: Usage, known: float) -> Resources:
+        task, state = self.task, Usage()
         if task.gamma is not None:
             state = self._worst(known, self._eps - known, 1, self._state_miss, self._odds)
+            state = state.then(state) if task.weak_side else state
         sizes = {
             "system": task.system_qubits,
             "partner": task.partner_qubits,
@@ -121,14 +118,12 @@ class WalkPlan:
         }
         registers = {name: size for name, size in sizes.items() if size}
         settings = {"alpha": self._alpha, "shrink": SHRINK}
+        whole, gates = search.then(state), None
+        if task.pauli is not None:
+            settings["keep_bits"] = keep_bits = keep_bits_for(task, whole)
+            gates = run_gates(task, whole, keep_bits)
         return Resources(
-            "qsp",
-            queries,
-            state[0] * (1 + task.weak_side),
-            max(deepest, state[1]),
-            steps,
-            registers,
-            settings,
+            "qsp", search.queries, state.queries, whole.deepest, steps, registers, settings, gates
         )
 
 

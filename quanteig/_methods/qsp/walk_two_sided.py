@@ -1,7 +1,8 @@
 """The "qsp" search for "nearest" and "LM", where the eigenvalue may lie on either of two sides."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
+from quanteig._gates.run import Usage
 from quanteig._methods.plan import Cut, Experiment
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._methods.qsp.walk_filter import WalkFilter
@@ -61,7 +62,4 @@ class TwoSidedPlan(WalkPlan):
             for i, x in enumerate(lengths)
         ]
         costs.append(self._worst(self._goal, self._SIDE_GAP * self._goal, 1, self._miss(self._steps)))
-        queries, depths = zip(*costs, strict=True)
-        return self._resources(
-            self._steps + 1, sum(queries), max(depths), (1 + 2 * self._SIDE_GAP) * self._goal
-        )
+        return self._resources(len(costs), reduce(Usage.then, costs), (1 + 2 * self._SIDE_GAP) * self._goal)

@@ -1,0 +1,1 @@
+"""What the fault-tolerant circuits of a Pauli sum cost, by arithmetic alone. See docs/gates.md."""

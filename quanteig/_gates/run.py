@@ -1,0 +1,92 @@
+"""The gates of a run: a cost for each walk step, each use of a filter and each reflection."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from quanteig._gates.counts import Cost, Gates, cost_of
+from quanteig._gates.walk import WalkLayout, zero_test
+from quanteig._task import Task
+
+# docs/gates.md derives this factor in the bound on what rounding the weights can do to a run.
+_SENSITIVITY = 256
+
+
+class Usage(NamedTuple):
+    """What some circuits spend in all, and the most queries in one circuit and in one filter."""
+
+    queries: int = 0
+    uses: int = 0
+    deepest: int = 0
+    degree: int = 0
+
+    def then(self, other: "Usage") -> "Usage":
+        return Usage(
+            self.queries + other.queries,
+            self.uses + other.uses,
+            max(self.deepest, other.deepest),
+            max(self.degree, other.degree),
+        )
+
+    def or_else(self, other: "Usage") -> "Usage":
+        """A bound on both."""
+        return Usage(*map(max, self, other))
+
+
+def keep_bits_for(task: Task, usage: Usage) -> int:
+    """Bits for the weights, such that rounding them stays within the failure probability left for it."""
+    allowed = math.sqrt(task.failure_probability * (1 - (task.gamma or 0)))
+    return 1 + math.ceil(math.log2(_SENSITIVITY * max(1, usage.queries * usage.degree)) - math.log2(allowed))
+
+
+def _dicke(qubits: int, ones: int) -> Cost:
+    """Each move of a one takes four rotations, and the first of each round only two."""
+    ones = min(ones, qubits - ones)
+    return Cost(rotations=sum(4 * min(ones, left) - 2 for left in range(1, qubits)) if ones else 0)
+
+
+def start_cost(task: Task) -> Cost | None:
+    """A guiding state that comes without a circuit is taken to be free, as a basis state is."""
+    if task.overlap is not None:
+        return Cost() if task.guide is None else cost_of(task.guide)
+    groups = () if task.sector is None else task.sector.groups
+    return sum((_dicke(len(qubits), ones) for qubits, ones in groups), Cost())
+
+
+@dataclass(frozen=True)
+class RunCosts:
+    """The parts of a run's circuits. ``register`` is the start state's number of qubits."""
+
+    walk: WalkLayout
+    start: Cost
+    register: int
+
+    @property
+    def _scratch(self) -> int:
+        return self.walk.scratch(self.register)
+
+    def reflection(self, qubits: int) -> Cost:
+        """A phase on the zero state of so many qubits."""
+        return zero_test(qubits, self._scratch) + Cost(rotations=1)
+
+    @property
+    def iteration(self) -> Cost:
+        """The reflections about the flag and about the start, which come once in two uses of a filter."""
+        flag = self.walk.work + 1
+        return self.reflection(flag) + self.reflection(self.register + flag)
+
+    def gates(self, queries: int, uses: int, iterations: int) -> Gates:
+        total = queries * self.walk.step + uses * self.start + iterations * self.iteration
+        # A constant filter takes no step, and one rotation.
+        total += Cost(rotations=max(0, uses - queries))
+        qubits = self.register + self.walk.work + 1 + self._scratch
+        return Gates(total.toffolis, total.t_gates, total.rotations, qubits)
+
+
+def run_gates(task: Task, usage: Usage, keep_bits: int) -> Gates | None:
+    """The gates of circuits on the task's Pauli sum that spend ``usage``, if its start can be counted."""
+    assert task.pauli is not None
+    if (start := start_cost(task)) is None:
+        return None
+    costs = RunCosts(WalkLayout.of(task.pauli, keep_bits), start, task.system_qubits + task.partner_qubits)
+    return costs.gates(usage.queries, usage.uses, usage.uses // 2)
