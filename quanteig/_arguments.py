@@ -9,6 +9,7 @@ import numpy as np
 
 from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import norm_bound
+from quanteig._operators.partition import ONE_PROCESS, Partition
 from quanteig._task import Target, Task
 from quanteig._types import Array, Interval
 
@@ -59,19 +60,20 @@ def generator(rng: Any) -> np.random.Generator:
         ) from None
 
 
-def unit_vector(v0: Any, dimension: int) -> Array:
+def unit_vector(v0: Any, dimension: int, partition: Partition = ONE_PROCESS) -> Array:
     """A normalised double-precision copy of ``v0``."""
-    vector = np.asarray(v0)
+    vector, own = np.asarray(v0), partition.rows(dimension)
+    dimension = own.stop - own.start
     if vector.dtype.kind not in "biufc":
         raise TypeError(f"v0 must be a QuantumCircuit or an array of numbers, not of {vector.dtype}.")
     if vector.shape not in ((dimension,), (dimension, 1), (1, dimension)):
         raise ValueError(f"v0 must have shape ({dimension},) to match A, not {vector.shape}.")
     vector = vector.astype(complex if vector.dtype.kind == "c" else float).ravel()
-    largest = np.abs(vector).max()
+    largest = partition.max(np.abs(vector))
     if not 0 < largest < np.inf:
         raise ValueError("v0 must be finite and not all zero. Leave it out for a random start.")
     vector /= largest
-    vector /= np.linalg.norm(vector)
+    vector /= math.sqrt(partition.sum(float(np.linalg.norm(vector)) ** 2))
     return vector
 
 

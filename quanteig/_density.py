@@ -115,6 +115,15 @@ class DensityMatrix(NDArrayOperatorsMixin):
         return self._vectors
 
     @property
+    def rows(self) -> range:
+        """The rows that `vectors` holds: all of them, or under MPI this rank's own."""
+        return range(len(self))
+
+    def gather(self) -> "DensityMatrix":
+        """Return the state with all of its rows. Under MPI, every rank must call this, and gets a copy."""
+        return self
+
+    @property
     def shape(self) -> tuple[int, int]:
         """(N, N)."""
         return len(self), len(self)

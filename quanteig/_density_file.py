@@ -5,7 +5,8 @@ has one row of 64-bit words for each basis state, the lowest first. Only a state
 """
 
 import os
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +26,21 @@ def write(
         fields |= {"format_version": _FORMAT_VERSION, "basis": from_integers(basis, qubits), "qubits": qubits}
     with open(path, "wb") as file:  # given a name, NumPy would append ".npz"
         np.savez(file, **fields)
+
+
+def write_in_pieces(
+    path: str | os.PathLike[str], weights: Floats, rows: int, dtype: np.dtype[Any], pieces: Iterable[Array]
+) -> None:
+    """`write` for vectors that arrive in pieces, one column after another."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, value in (("format_version", np.array(_WHOLE_SPACE)), ("weights", weights)):
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, value)
+        with archive.open("vectors.npy", "w", force_zip64=True) as member:
+            header = {"descr": dtype.str, "fortran_order": True, "shape": (rows, len(weights))}
+            np.lib.format.write_array_header_1_0(member, header)
+            for piece in pieces:
+                member.write(piece.tobytes())
 
 
 def _sector(archive: Any) -> tuple[Array, int]:

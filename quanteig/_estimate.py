@@ -1,11 +1,13 @@
 """The cost of a call, without running it."""
 
 import numbers
-from typing import Any
+from typing import Any, cast
 
 from quanteig._arguments import MOST_QUBITS, Request, generator
 from quanteig._choices import choose_method
+from quanteig._collective import collectively
 from quanteig._operators.matrix_free import is_matrix_free
+from quanteig._operators.petsc.given import petsc_kind
 from quanteig._operators.restrict import restricted
 from quanteig._problem import DENSE_LIMIT, read_problem, workspace_for
 from quanteig._resources import Resources
@@ -40,6 +42,8 @@ def estimate_resources(
     >>> estimate_resources(2**100, 1e-3, method="qsp").qubits
     302
     """
+    if petsc_kind(A_or_dimension) == "Mat":
+        return cast(Resources, collectively(estimate_resources, dict(locals()), None))
     request = Request.checked(eps, gamma, which, sigma, bounds, failure_probability, overlap)
     planner, A = choose_method(method), A_or_dimension
     if not isinstance(A, numbers.Real):

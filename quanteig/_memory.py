@@ -111,14 +111,12 @@ def format_bytes(count: float) -> str:
     return f"{count:.3g} PiB"
 
 
-def require_memory(nbytes: float, what: str, remedy: str) -> None:
-    """Raise ``MemoryError`` if ``what`` needs more than this process can have."""
-    if nbytes > NEGLIGIBLE_BYTES and nbytes > (room := total_memory()):
-        limit = (
-            "this process's limit (ulimit -v or -d) leaves"
-            if room < _machine_memory()
-            else "this machine has"
-        )
+def require_memory(nbytes: float, what: str, remedy: str, sharers: int = 1) -> None:
+    """Raise ``MemoryError`` if ``what`` needs more than this process can have, as one of ``sharers``."""
+    if nbytes > NEGLIGIBLE_BYTES and nbytes > (room := min(total_memory(), _machine_memory() / sharers)):
+        limit = "this machine has" if sharers == 1 else f"each of the {sharers} ranks on this machine has"
+        if room < _machine_memory() / sharers:
+            limit = "this process's limit (ulimit -v or -d) leaves"
         raise MemoryError(
             f"{what} needs about {format_bytes(nbytes)} of memory, and {limit} {format_bytes(room)}. {remedy}"
         )

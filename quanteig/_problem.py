@@ -80,7 +80,7 @@ def with_start(operator: Operator, v0: Any, promised: bool) -> tuple[Operator, A
     """The operator and the unit start vector, in one type."""
     if v0 is None:
         return operator, None
-    start = unit_vector(v0, operator.dimension)
+    start = unit_vector(v0, operator.dimension, operator.partition)
     if operator.space.is_complex or not np.iscomplexobj(start):
         return operator, start.astype(operator.dtype, copy=False)
     # Take out the phase that makes v0 most nearly real. A hint needs no more than its real part.
@@ -103,7 +103,7 @@ def read_problem(A: Any, request: Request, v0: Any, workspace: Workspace) -> Pro
         return Problem(operator, enclose(Pencil.of(operator), workspace), "lanczos", start)
     problem = Problem(operator, request.bounds, "user", start)
     if operator.diagonal is not None:
-        problem.check_inside(operator.diagonal.min(), operator.diagonal.max())
+        problem.check_inside(*operator.diagonal_range)
     return problem
 
 

@@ -1,14 +1,16 @@
 """The entry point: input → operator and bounds → plan → search ⇄ back end → result."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from quanteig._arguments import Request, generator, step_limit
 from quanteig._choices import backend_for_size, choose_backend, choose_method
+from quanteig._collective import collectively
 from quanteig._errors import NoConvergence
 from quanteig._guide import read_guide
+from quanteig._operators.petsc.given import petsc_kind
 from quanteig._operators.restrict import restricted
 from quanteig._problem import read_problem, workspace_for
 from quanteig._result import EigenResult
@@ -41,7 +43,7 @@ def eigsh_min(
     ----------
     A
         A sparse matrix or array, a dense array, a ``LinearOperator``, a QuTiP ``Qobj``, or a Pauli sum of
-        Qiskit, OpenFermion or PennyLane.
+        Qiskit, OpenFermion or PennyLane. With a PETSc ``Mat`` the call is collective.
     eps
         Absolute error, in the units of A. ``None`` is 1e-12 of the norm bound max(|lo|, |hi|),
         and the floor is 1e-13 of it.
@@ -90,6 +92,8 @@ def eigsh_min(
     >>> round(value, 5), rho.vectors[:, 0].round(4)
     (1.0, array([0.7071, 0.7071]))
     """
+    if petsc_kind(A) == "Mat":
+        return cast(EigenResult, collectively(eigsh_min, dict(locals()), backend_for_size))
     request = Request.checked(eps, gamma, which, sigma, bounds, failure_probability, overlap)
     if overlap is not None and v0 is None:
         raise ValueError("overlap is a promise about v0. Pass v0 too, or leave overlap out.")
@@ -105,7 +109,7 @@ def eigsh_min(
     try:
         result = chosen._solve(problem, request, planner, workspace)
     except NoConvergence as error:
-        vectors = np.empty((problem.operator.dimension, 0), problem.operator.dtype)
+        vectors = np.empty((problem.operator.space.rows, 0), problem.operator.dtype)
         raise NoConvergence(str(error), None, vectors, error.estimate) from None
     if given.sector is None or result.rho is None:
         return result

@@ -41,6 +41,8 @@ class Backend:
     """The base of the back-end objects."""
 
     name: ClassVar[str]
+    _splits_rows: ClassVar[bool] = False
+    """Whether it works on rows that are divided among processes."""
 
     @property
     def _noiseless(self) -> bool:

@@ -17,7 +17,6 @@ from quanteig._backends.spectral import (
     uncertain_reach,
 )
 from quanteig._errors import NoConvergence
-from quanteig._memory import require_memory
 from quanteig._methods.plan import Plan
 from quanteig._operators.space import Space
 from quanteig._problem import Problem, check_bounds_by_lanczos
@@ -41,7 +40,7 @@ _VECTORS = 8
 
 def _require_room(space: Space) -> None:
     remedy = "Use a smaller A, or a sector of it. estimate_resources gives the quantum cost without running."
-    require_memory(
+    space.partition.require_memory(
         _VECTORS * space.vector_bytes, f"The Krylov back end at dimension {space.dimension}", remedy
     )
 
@@ -71,6 +70,7 @@ class Krylov(EmulatorBackend):
     """
 
     name: ClassVar[str] = "krylov"
+    _splits_rows: ClassVar[bool] = True
     probes: int | Literal["level"] = 1
     threads: int | None = None
 
@@ -134,4 +134,6 @@ class Krylov(EmulatorBackend):
         values = np.append(values, nodes[beyond])
         weights = np.append(weights, rest.weights[beyond] * max(0.0, 1 - weights.sum()))
         caveat = self._caveat(problem, task, goal, parts, workspace)
-        return SpectralDevice(task, values, weights, vectors, None, rank, workspace.rng, caveat)
+        return SpectralDevice(
+            task, values, weights, vectors, None, rank, workspace.rng, caveat, problem.operator.partition
+        )

@@ -10,7 +10,9 @@ from quanteig._arguments import DEFAULT_EPS
 from quanteig._backends.base import Backend, Eigenpair, Searches
 from quanteig._backends.emulator import Emulator
 from quanteig._density import DensityMatrix, State
+from quanteig._density_split import density_on
 from quanteig._methods.plan import Amplifier, Filter, Plan
+from quanteig._operators.partition import ONE_PROCESS, Partition
 from quanteig._search import empty_window, search
 from quanteig._spectrum.goal import Accuracy, Goal, Selection
 from quanteig._spectrum.pencil import Pencil
@@ -81,9 +83,10 @@ class SpectralDevice(Emulator):
         rank: int,
         rng: np.random.Generator,
         caveat: str = "",
+        partition: Partition = ONE_PROCESS,
     ) -> None:
         super().__init__(values, weights, rng)
-        self._caveat = caveat
+        self._caveat, self._partition = caveat, partition
         self._task, self._vectors, self._amplitudes, self._rank = task, vectors, amplitudes, rank
 
     def state(self, filter: Filter, amplifier: Amplifier) -> State:
@@ -100,7 +103,7 @@ class SpectralDevice(Emulator):
         energy = float(shares @ self.values[flagged] / shares.sum())
         if self._amplitudes is None or len(flagged) == 1:
             columns = vectors.T if len(vectors) == 1 else vectors[flagged].T
-            return State(DensityMatrix(shares, columns), energy, self._caveat)
+            return State(density_on(self._partition, shares, columns), energy, self._caveat)
         vector = (filter.amplitude(self.values[flagged]) * self._amplitudes[flagged]) @ vectors[flagged]
         return State(
             DensityMatrix(np.ones(1), (vector / np.linalg.norm(vector))[:, None]), energy, self._caveat

@@ -1,14 +1,16 @@
 """The ``quanteig`` command. Each subcommand is a module with ``register(commands)``."""
 
 import argparse
+import io
 import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from . import _compare, _resources, _solve
+from . import _compare, _parallel, _resources, _solve
 
 __all__ = ["main"]
 
@@ -30,6 +32,18 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, by default that of the process, and return the exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if not any(map(_parallel.is_collective, arguments)):
+        return _reported(arguments)
+    if _parallel.is_first():
+        status = _reported(arguments)
+    else:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            status = _reported(arguments)
+    return _parallel.shared_status(status)
+
+
+def _reported(argv: Sequence[str]) -> int:
     try:
         status = _dispatch(argv)
         # Flush here, where a closed pipe or a full disk can still be handled.

@@ -7,13 +7,14 @@ from typing import Any, TypeAlias
 
 from .. import gallery
 from .._files import read_matrix
+from . import _parallel
 from ._output import print_note
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 
 _FILE_OPTIONS = ("variable", "member", "layout", "index_base", "triangle", "decimal", "first_row")
 # A gallery name has no dot before its colon.
-_FILE_NAME = re.compile(r"[^:]*\.\w+|.*\.(mtx|gz|np[yz]|mat)", re.IGNORECASE)
+_FILE_NAME = re.compile(r"[^:]*\.\w+|.*\.(mtx|gz|np[yz]|mat|petsc)", re.IGNORECASE)
 
 
 def add_matrix(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +47,12 @@ def load_matrix(args: argparse.Namespace) -> Any:
     """Read the file, or build the gallery matrix, that the command line names."""
     source: str = args.matrix
     options = {name: value for name in _FILE_OPTIONS if (value := getattr(args, name)) is not None}
+    if _parallel.is_collective(source):
+        if options:
+            raise ValueError(
+                f"a PETSc file needs no options; leave out --{next(iter(options)).replace('_', '-')}"
+            )
+        return _parallel.load_collectively(source)
     if os.path.isfile(source) or os.path.dirname(source) or _FILE_NAME.fullmatch(source):
         return read_matrix(source, notify=print_note, **options)
     if options:

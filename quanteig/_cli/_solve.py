@@ -6,6 +6,7 @@ from .. import eigsh_min
 from .._result import EigenResult, format_value
 from . import _options
 from ._output import add_json_option, check_output_path, format_count, print_json, print_lines
+from ._parallel import on_the_first
 
 
 def register(commands: _options.Commands) -> None:
@@ -28,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     if args.save_state is not None:
         if args.no_state:
             raise ValueError("--save-state needs the state that --no-state skips; leave one of them out")
-        check_output_path("--save-state", args.save_state, args.matrix)
+        on_the_first(args.matrix, lambda: check_output_path("--save-state", args.save_state, args.matrix))
     result = eigsh_min(
         _options.load_matrix(args), **_options.plan_options(args), **_options.run_options(args)
     )

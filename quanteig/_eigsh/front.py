@@ -1,9 +1,9 @@
 """SciPy's signature, conventions and errors."""
 
 import math
-import warnings
 import zlib
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,14 @@ import numpy as np
 from quanteig._arguments import Request, generator, positive_integer, real_number, step_limit, unit_vector
 from quanteig._backends.base import Eigenpair, Searches
 from quanteig._choices import backend_for_pairs, choose_backend, choose_method
+from quanteig._collective import collectively
 from quanteig._eigsh.translate import Call, goals_of, pencil_of
 from quanteig._errors import NoConvergence
 from quanteig._guide import read_guide
-from quanteig._operators.asymmetry import Allowance
+from quanteig._operators.asymmetry import Allowance, warn
 from quanteig._operators.base import check_shape
+from quanteig._operators.partition import partition_of
+from quanteig._operators.petsc.given import petsc_kind
 from quanteig._operators.read import adopted
 from quanteig._operators.restrict import restricted
 from quanteig._problem import DENSE_LIMIT
@@ -33,7 +36,7 @@ _SINGLE_ROUNDINGS = 16
 
 
 def _dimension(A: Any, name: str) -> int:
-    return check_shape(tuple(A.shape), name)
+    return check_shape(tuple(A.shape), name, partition_of(A))
 
 
 def _check_call(call: Call, n: int) -> None:
@@ -146,6 +149,8 @@ def eigsh(
     >>> w.round(4)
     array([1.1716, 2.5858, 2.5858])
     """
+    if petsc_kind(A) == "Mat":
+        return collectively(eigsh, dict(locals()), partial(backend_for_pairs, count=k))
     # With sigma or M, eps is for the transformed values, and says nothing of A's entries.
     absolute = real_number(eps, "eps") if eps is not None and sigma is None and M is None else 0.0
     given = restricted(A, sector, Allowance(absolute=absolute))
@@ -153,11 +158,11 @@ def eigsh(
     Minv, OPinv = (X if X is None else adopted(X, name) for name, X in (("Minv", Minv), ("OPinv", OPinv)))
     n, k = _dimension(A, "A"), positive_integer(k, "k")
     if k > n:
-        warnings.warn(f"k={k} is more than N={n}, so all {n} eigenvalues are returned.", RuntimeWarning, 2)
+        warn(f"k={k} is more than N={n}, so all {n} eigenvalues are returned.")
         k = n
     sigma = None if sigma is None else real_number(sigma, "sigma")
     call = Call(A, k, M, sigma, which, Minv, OPinv, mode)
-    hint = None if v0 is None else unit_vector(read_guide(v0, given, False).vector, n)
+    hint = None if v0 is None else unit_vector(read_guide(v0, given, False).vector, n, partition_of(A))
     _check_call(call, n)
     dtype = _vector_type(call)
 
@@ -197,11 +202,11 @@ def eigsh(
         )
         message = f"{len(pairs)} of {k} eigenpairs were found: {cause}"
         estimate = error.estimate and call.eigenvalue(error.estimate)
-        raise NoConvergence(message, *_arranged(pairs, n, dtype), estimate) from None
+        raise NoConvergence(message, *_arranged(pairs, pencil.space.rows, dtype), estimate) from None
     if (rank := len(pairs)) < k:
         raise ValueError(f"M has rank {rank}, so there are only {rank} finite eigenvalues. Lower k.")
 
-    values, vectors = _arranged(pairs, n, dtype)
+    values, vectors = _arranged(pairs, pencil.space.rows, dtype)
     if return_eigenvectors:
         return values, vectors
     keys = {"LM": abs(values), "SM": -abs(values), "SA": -values}

@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import eye_array
 
 from quanteig._operators.asymmetry import MISTAKE, Allowance, warn
 from quanteig._operators.base import Operator
 from quanteig._operators.matrix_free import MatrixFree, is_matrix_free, sampled, wrap_operator
+from quanteig._operators.partition import partition_of
+from quanteig._operators.petsc.given import identity_like
 from quanteig._operators.read import read_operator
 from quanteig._operators.single import read_single
 from quanteig._operators.space import Space
@@ -80,7 +81,7 @@ def _behind_the_inverse(call: Call, parts: dict[str, Operator], rng: np.random.G
     except Exception:
         return None
     dtype = np.result_type(A.dtype, *(part.dtype for part in parts.values()))
-    space, M = Space(A.dimension, dtype), parts.get("M")
+    space, M = Space(A.dimension, dtype, partition=A.partition), parts.get("M")
     right = space.gaussian(rng)
     x = inverse.in_type(dtype).apply(right)
     image = A.in_type(dtype).apply(x) - sigma * (x if M is None else M.in_type(dtype).apply(x))
@@ -103,7 +104,7 @@ def pencil_of(call: Call, n: int, allowance: Allowance, workspace: Workspace) ->
             call.A, rng, "A", _COLUMN_LIMIT, allowance, threads=workspace.threads
         ).operator
     if call.M is not None or call.buckling:
-        M = eye_array(n) if call.M is None else call.M
+        M = identity_like(call.A) if call.M is None else call.M
         parts["M"] = read_operator(M, rng, "M", DENSE_LIMIT, Allowance(allowance.relative)).operator
     if call.Minv is not None:
         parts["Minv"] = _inverse(call.Minv, "Minv", rng)
@@ -120,7 +121,7 @@ def pencil_of(call: Call, n: int, allowance: Allowance, workspace: Workspace) ->
     dtype = np.result_type(*(part.dtype for part in parts.values()))
     parts = {name: part.in_type(dtype) for name, part in parts.items()}
     left, right = ("M", "A") if call.buckling else ("A", "M")
-    space = Space(n, dtype)
+    space = Space(n, dtype, partition=partition_of(call.A))
     if right in parts:
         # A stiffness matrix may be ill-conditioned enough to pass for singular.
         parts[right], space = with_metric(parts[right], right, workspace, may_be_singular=not call.buckling)

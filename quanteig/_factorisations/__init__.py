@@ -1,7 +1,16 @@
 """Factorisations of A − shift·M, for shift-invert Lanczos."""
 
+from quanteig._factorisations.choice import AnyFactoriser, factoriser_for, scaled_factoriser
 from quanteig._factorisations.factoriser import Factoriser
 from quanteig._factorisations.headroom import prepare_blas
 from quanteig._factorisations.interface import DoesNotFit, Factors
 
-__all__ = ["DoesNotFit", "Factoriser", "Factors", "prepare_blas"]
+__all__ = [
+    "AnyFactoriser",
+    "DoesNotFit",
+    "Factoriser",
+    "Factors",
+    "factoriser_for",
+    "prepare_blas",
+    "scaled_factoriser",
+]

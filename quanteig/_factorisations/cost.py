@@ -79,6 +79,15 @@ def cholmod_cost(n: int, nonzeros: int, fill: Fill, dtype: np.dtype[Any]) -> Cos
     return Cost(seconds, sparse_solve_cost(n, fill.entries, dtype), nbytes, fill.entries > 2**31)
 
 
+def mumps_cost(n: int, nonzeros: int, fill: Fill, dtype: np.dtype[Any], ranks: int) -> Cost:
+    """Of MUMPS, with the bytes on each rank. One rank orders the matrix, and a complex one takes LU."""
+    words = dtype.itemsize / 8
+    shared = 3e-8 * words * fill.entries + 5e-11 * words**3 * fill.flops
+    nbytes = 2 * words * fill.entries * dtype.itemsize + 3 * nonzeros * (dtype.itemsize + 4) + 200 * n
+    solve = 2e-4 + (2e-7 * n + 2e-9 * words**2 * fill.entries) / ranks
+    return Cost(2e-3 + 1e-6 * nonzeros + shared / ranks, solve, nbytes / ranks)
+
+
 def sparse_solve_cost(n: int, entries: float, dtype: np.dtype[Any]) -> float:
     """Of a solve with two triangular factors of so many entries each."""
     return 8e-6 + 2.5e-8 * n + 3.2e-9 * dtype.itemsize / 8 * entries

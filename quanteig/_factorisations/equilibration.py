@@ -7,9 +7,11 @@ import numpy as np
 
 from quanteig._factorisations.interface import ZeroPivot
 from quanteig._factorisations.pencil import Matrix, rows_of
+from quanteig._operators.partition import ONE_PROCESS, Partition
+from quanteig._operators.petsc.rows import SplitMatrix
 from quanteig._types import Array
 
-Stored = TypeVar("Stored", bound=Matrix)
+Stored = TypeVar("Stored", bound=Matrix | SplitMatrix)
 
 ROW_SPREAD = 32.0
 """Row norms within this ratio count as equal."""
@@ -33,11 +35,12 @@ class Equilibrated(Generic[Stored]):
     sign: int
     row_norms: Array
     diagonal: Array
+    partition: Partition = ONE_PROCESS
 
     @property
     def may_be_definite(self) -> bool:
         """Whether the diagonal is positive."""
-        return bool(self.diagonal.min() > 0)
+        return self.partition.all(self.diagonal > 0)
 
     def has_negative_curvature(self) -> bool:
         """Whether a few products prove that the matrix is not positive definite."""
@@ -58,45 +61,52 @@ class Equilibrated(Generic[Stored]):
         return False
 
 
-def equilibrate(matrix: Matrix) -> Equilibrated[Any]:
+def equilibrate(matrix: Matrix | SplitMatrix, partition: Partition = ONE_PROCESS) -> Equilibrated[Any]:
     """Scale the matrix in place, by Ruiz's iteration in the 1-norm."""
     norms = _row_norms(matrix)
-    if not norms.all():
+    if not partition.all(norms != 0):
         raise ZeroPivot
     scale = None
-    if not _are_balanced(norms):
-        scale = _ruiz_scale(matrix, norms)
+    if not _are_balanced(norms, partition):
+        scale = _ruiz_scale(matrix, norms, partition)
         if isinstance(matrix, np.ndarray):
             matrix *= scale
             matrix *= scale[:, None]
+        elif isinstance(matrix, SplitMatrix):
+            matrix.scale(scale)
         else:
             matrix.data *= scale[matrix.indices]
             matrix.data *= scale[rows_of(matrix)]
         norms = _row_norms(matrix)
     diagonal = matrix.diagonal().real.copy()
-    sign = -1 if diagonal.max() < 0 else 1
+    sign = -1 if partition.max(diagonal) < 0 else 1
     if sign < 0:
-        matrix *= -1
-    return Equilibrated(matrix, scale, sign, norms, sign * diagonal)
+        if isinstance(matrix, SplitMatrix):
+            matrix.mat.scale(-1)
+        else:
+            matrix *= -1
+    return Equilibrated(matrix, scale, sign, norms, sign * diagonal, partition)
 
 
-def _row_norms(matrix: Matrix) -> Array:
+def _row_norms(matrix: Matrix | SplitMatrix) -> Array:
+    if isinstance(matrix, SplitMatrix):
+        return matrix.row_norms()
     if isinstance(matrix, np.ndarray):
         return np.asarray(np.abs(matrix).sum(axis=1))
     return np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
 
 
-def _are_balanced(norms: Array) -> bool:
-    least, most = float(norms.min()), float(norms.max())
+def _are_balanced(norms: Array, partition: Partition) -> bool:
+    least, most = partition.min(norms), partition.max(norms)
     return SAFE_NORMS[0] < least and most < min(ROW_SPREAD * least, SAFE_NORMS[1])
 
 
-def _ruiz_scale(matrix: Any, norms: Array) -> Array:
+def _ruiz_scale(matrix: Any, norms: Array, partition: Partition) -> Array:
     magnitudes = abs(matrix)
     scale = np.ones(len(norms))
     for _ in range(MOST_SWEEPS):
         scale /= np.sqrt(norms)
-        norms = scale * (magnitudes @ scale)
-        if _are_balanced(norms):
+        norms = scale * (magnitudes @ scale).real
+        if _are_balanced(norms, partition):
             break
     return np.ldexp(1.0, np.frexp(scale)[1])

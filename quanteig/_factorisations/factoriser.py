@@ -27,6 +27,9 @@ class Factoriser:
     They are never changed. M is the identity if it is ``None``.
     """
 
+    counts_pivots = True
+    """Whether `definite` finds the factors of every definite matrix."""
+
     def __init__(self, A: Matrix, M: Matrix | None = None) -> None:
         self._A, self._M = A, M
         self._dtype = np.result_type(A.dtype, np.float64 if M is None else M.dtype)

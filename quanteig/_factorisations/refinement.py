@@ -45,8 +45,8 @@ def checked(solver: Solver, system: Equilibrated[Any], tolerance: float) -> Fact
 
     The error is max_i |b − Sx|_i / (‖row i of S‖₁ ‖x‖∞), on the equilibrated matrix S.
     """
-    matrix = system.matrix
-    noise = np.random.default_rng(0).random(len(system.row_norms)) - 0.5
+    matrix, partition = system.matrix, system.partition
+    noise = np.random.default_rng(partition.rank).random(len(system.row_norms)) - 0.5
     # Near an eigenvalue, the first solution is that eigenvector alone. The second tests the other directions.
     sides = [(noise * system.row_norms).astype(matrix.dtype, copy=False), matrix @ noise]
     solutions = [solver.solve(b) for b in sides]
@@ -55,7 +55,7 @@ def checked(solver: Solver, system: Equilibrated[Any], tolerance: float) -> Fact
         with np.errstate(all="ignore"):
             residuals = [b - matrix @ x for b, x in zip(sides, solutions, strict=True)]
             errors = [
-                float((np.abs(r) / system.row_norms).max() / np.abs(x).max())
+                float(np.divide(partition.max(np.abs(r) / system.row_norms), partition.max(np.abs(x))))
                 for r, x in zip(residuals, solutions, strict=True)
             ]
             if all(error <= tolerance for error in errors):

@@ -17,6 +17,7 @@ from ._matrix_market import has_banner, read_matrix_market
 from ._members import read_member
 from ._numpy import is_numpy, read_numpy
 from ._pauli import is_pauli_text, read_pauli_text
+from ._petsc import is_petsc, read_petsc
 from ._request import Request
 from ._table import read_table
 from ._text import as_text, decode
@@ -52,10 +53,13 @@ def _read(stream: IO[bytes], request: Request, layers: int = 0, path: Path | Non
         with containers.members(stream, head) as members:
             return read_member(members, request, read_inner)
     request.refuse("the file is not a zip or tar archive", "member")
-    if not (numpy or is_hdf5(head) or is_mat(head)):
+    if not (numpy or is_hdf5(head) or is_mat(head) or is_petsc(head)):
         return _read_text(stream, head, request)
     request.refuse_table_options("a binary file")
     with _on_disk(stream, path) as file:
+        if is_petsc(head):
+            request.refuse("a PETSc file's first matrix is read", "variable")
+            return read_petsc(file)
         if not numpy:
             return (read_hdf5 if is_hdf5(head) else read_mat)(file, request.variable)
         with file.open("rb") as plain:

@@ -8,11 +8,11 @@ _SAVE = "save the matrix with numpy.save or scipy.io.mmwrite"
 _CSV = "save the sheet as CSV"
 _UNPACK = "unpack it first"
 _NASTRAN = f"load it with pyNastran, and {_SAVE}"
-_PETSC = "write it with the viewer format ascii_matrixmarket"
+_PETSC = "write it with a binary viewer"
 
 _BINARY = (
     (rb"\xd0\xcf\x11\xe0", "an Excel workbook (.xls)", _CSV),
-    (rb"(\0{4})?\0\x12\x7b[\x4e\x50]", "a PETSc binary file", f"load it with PetscBinaryIO, and {_SAVE}"),
+    (rb"(\0{4})?\0\x12\x7b\x4e", "a PETSc binary file that starts with a vector", "write the matrix first"),
     (rb"\x18\0\0\0.{24}\x18\0\0\0|\0\0\0\x18.{24}\0\0\0\x18", "a Nastran OP4 file", _NASTRAN),
     (rb"\x04\0\0\0.\0\0\0\x04\0\0\0|\0\0\0\x04\0\0\0.\0\0\0\x04", "a Nastran OP2 file", _NASTRAN),
     (rb"d\0\0\0...[\0\x80][\x04\x08]\0\0\0", "an ANSYS binary file", "write it with *EXPORT in MMF format"),

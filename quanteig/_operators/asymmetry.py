@@ -5,6 +5,9 @@ A row's asymmetry is the sum of |A − Aᴴ| over it, as a share of the sum of i
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,10 +52,28 @@ class Allowance:
         return Allowance(max(self.relative, rounding), self.absolute)
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect what `warn` is given. A warning that is raised as an error must not stop one rank alone."""
+    token = _held.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the first line outside the package."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     level, frame = 2, sys._getframe(1)
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("quanteig."):
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith(
+        ("quanteig.", "contextlib")
+    ):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, RuntimeWarning, level)
 

@@ -1,6 +1,6 @@
 """The one view of a matrix that the rest of the package has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quanteig._memory import require_memory
+from quanteig._operators.partition import ONE_PROCESS, Partition
 from quanteig._operators.space import Space
 from quanteig._types import Array, Floats, Interval
 
@@ -17,15 +18,17 @@ def norm_bound(bounds: Interval) -> float:
     return max(abs(bounds[0]), abs(bounds[1])) or 1.0
 
 
-def check_shape(shape: tuple[int, ...], name: str = "A") -> int:
+def check_shape(shape: tuple[int, ...], name: str = "A", partition: Partition = ONE_PROCESS) -> int:
     """The dimension of a square shape that a solver's few vectors have room for."""
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(f"{name} must be a square matrix, and its shape is {shape}.")
     if shape[0] == 0:
         raise ValueError(f"{name} is empty (0 x 0), so it has no eigenvalue.")
     n = int(shape[0])
-    require_memory(
-        7 * 8 * n, f"A problem of dimension {n}", "estimate_resources gives its quantum cost without running."
+    partition.require_memory(
+        7 * 8 * partition.longest(n),
+        f"A problem of dimension {n}",
+        "estimate_resources gives its quantum cost without running.",
     )
     return n
 
@@ -84,10 +87,11 @@ class Operator:
 
     dimension: int
     dtype: np.dtype[Any]
+    partition: Partition = field(default=ONE_PROCESS, kw_only=True)
 
     @cached_property
     def space(self) -> Space:
-        return Space(self.dimension, self.dtype)
+        return Space(self.dimension, self.dtype, partition=self.partition)
 
     @property
     def matrix(self) -> csr_array[Any] | Array | None:
@@ -102,6 +106,11 @@ class Operator:
     @property
     def diagonal(self) -> Floats | None:
         return None
+
+    @cached_property
+    def diagonal_range(self) -> Interval:
+        assert self.diagonal is not None
+        return self.partition.min(self.diagonal), self.partition.max(self.diagonal)
 
     @property
     def size(self) -> float:

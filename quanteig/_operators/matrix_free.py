@@ -14,6 +14,11 @@ from scipy.sparse.linalg import LinearOperator
 from quanteig._operators.asymmetry import MISTAKE, Allowance, warn
 from quanteig._operators.base import Operator, check_shape
 from quanteig._operators.csr import read_sparse
+from quanteig._operators.partition import Partition, partition_of
+from quanteig._operators.petsc.operator import read_split
+from quanteig._operators.petsc.ranks import Ranks
+from quanteig._operators.petsc.rows import SplitMatrix
+from quanteig._operators.space import Space
 from quanteig._types import Array, Floats
 
 _MOST_ENTRIES = 20_000_000
@@ -42,7 +47,7 @@ class MatrixFree(Operator):
 
     @cached_property
     def size(self) -> float:
-        return 1.0 if self.rows is None else float(self.rows.max()) or 1.0
+        return 1.0 if self.rows is None else self.partition.max(self.rows) or 1.0
 
     @property
     def noise(self) -> float:
@@ -73,18 +78,22 @@ class MatrixFree(Operator):
         return self.apply_rows(np.eye(self.dimension, dtype=self.dtype)).T
 
     def with_entries(self) -> Operator:
-        n, entries = self.dimension, 0
-        unit, indices, values = np.zeros(n, self.dtype), [], []
+        n, entries, ranks = self.dimension, 0, self.partition
+        own = ranks.rows(n)
+        unit, indices, values = np.zeros(len(own), self.dtype), [], []
         for j in range(n):
-            unit[j] = 1
+            place = slice(j - own.start, j - own.start + 1) if j in own else slice(0)
+            unit[place] = 1
             column = self.apply(unit)
-            unit[j] = 0
+            unit[place] = 0
             indices.append(np.flatnonzero(column))
             values.append(column[indices[-1]])
-            if (entries := entries + len(values[-1])) > _MOST_ENTRIES:
+            if (entries := entries + ranks.sum(len(values[-1]))) > _MOST_ENTRIES:
                 return self
         pointers = np.cumsum([0, *map(len, values)])
-        transposed = csr_array((np.concatenate(values), np.concatenate(indices), pointers), shape=(n, n))
+        transposed = csr_array((np.concatenate(values), np.concatenate(indices), pointers), (n, len(own)))
+        if isinstance(ranks, Ranks):
+            return read_split(SplitMatrix.of(csr_array(transposed.T), ranks), self.name, self.allowance)
         return read_sparse(transposed.T, self.name, self.allowance).in_type(self.dtype)
 
 
@@ -92,19 +101,21 @@ def is_matrix_free(A: Any) -> bool:
     return isinstance(A, LinearOperator) or (hasattr(A, "matvec") and hasattr(A, "shape"))
 
 
-def _finite(vector: Array, name: str) -> Array:
-    if not np.isfinite(vector).all():
+def _finite(vector: Array, name: str, partition: Partition) -> Array:
+    if not partition.all(np.isfinite(vector)):
         raise ValueError(f"{name} @ x is not finite for a finite x. Check the operator's matvec.")
     return vector
 
 
 def wrap_operator(A: Any, rng: np.random.Generator, name: str = "A") -> MatrixFree:
     """A, made safe against a matvec that reuses its input or output. This takes one product."""
-    n, matvec = check_shape(tuple(A.shape), name), A.matvec
+    partition, matvec = partition_of(A), A.matvec
+    dimension = check_shape(tuple(A.shape), name, partition)
     stated = np.dtype(getattr(A, "dtype", None))
     declared = complex if stated.kind == "c" else float
     # The declared type may be wrong, so ask the operator itself.
-    trial, narrow = rng.standard_normal(n), None
+    trial, narrow = Space(dimension, np.dtype(float), partition=partition).gaussian(rng), None
+    n = len(trial)
     try:
         sample = matvec(trial.astype(declared))
     except TypeError:
@@ -112,7 +123,7 @@ def wrap_operator(A: Any, rng: np.random.Generator, name: str = "A") -> MatrixFr
         if (narrow := stated) not in (np.float32, np.complex64):
             raise
         sample = matvec(trial.astype(narrow))
-    sample = _finite(np.asarray(sample), name)
+    sample = _finite(np.asarray(sample), name, partition)
     if sample.size != n:
         raise ValueError(f"{name} @ x has shape {sample.shape}, and it must have {n} entries.")
     dtype = np.result_type(declared, complex if sample.dtype.kind == "c" else float)
@@ -121,7 +132,9 @@ def wrap_operator(A: Any, rng: np.random.Generator, name: str = "A") -> MatrixFr
         return np.array(matvec(np.array(vector, narrow)), dtype).reshape(n)
 
     rounding = float(np.finfo(sample.dtype).eps) if sample.dtype.kind in "fc" else 0.0
-    return MatrixFree(n, dtype, product, rounding * (rounding > 1e-10), name=name)
+    return MatrixFree(
+        dimension, dtype, product, rounding * (rounding > 1e-10), name=name, partition=partition
+    )
 
 
 class Sample(NamedTuple):
@@ -143,12 +156,12 @@ def sampled(operator: MatrixFree, rng: np.random.Generator, weights: Floats | No
     def image_of(vector: Array) -> Array:
         # A finite difference is accurate only at the length for which its step was chosen, which is one.
         scaled = vector / length if weights is None else vector * weights / length
-        image = _finite(operator.apply(scaled), operator.name)
+        image = _finite(operator.apply(scaled), operator.name, operator.partition)
         return image if weights is None else image * weights
 
     probes = [space.gaussian(rng) for _ in range(_SAMPLES)]
     images = [image_of(probe) for probe in probes]
-    size = max(float(np.abs(image).max()) for image in images) or 1.0
+    size = max(operator.partition.max(np.abs(image)) for image in images) or 1.0
     for image in images:
         image /= size
     rows, norm = np.sqrt(sum(abs(image) ** 2 for image in images) / _SAMPLES), space.norm(images[0]) or 1.0
@@ -171,7 +184,7 @@ def checked(operator: MatrixFree, rng: np.random.Generator, worst_case: bool) ->
     """
     operator, asymmetry, nonlinearity, products = sampled(operator, rng)
     name, n, rows = operator.name, operator.dimension, operator.row_sizes()
-    linear, typical = nonlinearity < asymmetry / 30, float(np.partition(rows, n // 10)[n // 10])
+    linear, typical = nonlinearity < asymmetry / 30, operator.partition.quantile(rows, 0.1)
     defect = 4 * asymmetry * math.sqrt(n) if linear else max(asymmetry, nonlinearity)
     if asymmetry > _ROUNDING:
         noise = defect if worst_case else max(asymmetry, nonlinearity)

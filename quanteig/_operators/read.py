@@ -11,9 +11,12 @@ from quanteig._operators.base import Operator, check_shape
 from quanteig._operators.csr import read_sparse
 from quanteig._operators.dense import read_dense
 from quanteig._operators.matrix_free import checked, is_matrix_free, wrap_operator
+from quanteig._operators.partition import partition_of
 from quanteig._operators.pauli.foreign import RawSum, conversion_for, is_qobj, qobj_matrix, raw_sum
 from quanteig._operators.pauli.operator import PauliOperator
 from quanteig._operators.pauli.read import check_conserved, hermitian_terms
+from quanteig._operators.petsc.given import Assembled, petsc_kind
+from quanteig._operators.petsc.operator import read_split
 
 
 class Reading(NamedTuple):
@@ -25,8 +28,13 @@ class Reading(NamedTuple):
 
 def adopted(A: Any, name: str) -> Any:
     """A as an operator, a Pauli sum, a SciPy sparse matrix or an array."""
-    if is_matrix_free(A) or issparse(A):
+    if is_matrix_free(A) or issparse(A) or isinstance(A, Assembled):
         return A
+    if kind := petsc_kind(A):
+        raise TypeError(
+            f"{name} is a PETSc {kind}. That works in eigsh_min, eigsh and estimate_resources, if A is a "
+            "PETSc Mat. Otherwise build a SciPy matrix from getValuesCSR."
+        )
     if (terms := raw_sum(A, name)) is not None:
         return terms
     if is_qobj(A):
@@ -64,6 +72,8 @@ def read_operator(
     if is_matrix_free(A):
         wrapped = wrap_operator(A, rng, name)
         allowance = Allowance(max(allowance.relative, 4 * wrapped.noise), allowance.absolute)
+        if wrapped.dimension <= column_limit and wrapped.partition.is_split:
+            return Reading(replace(wrapped, allowance=allowance).with_entries(), 1 + wrapped.dimension)
         if wrapped.dimension <= column_limit:
             return Reading(read_dense(wrapped.toarray(), name, allowance), 1 + wrapped.dimension)
         operator, products = checked(replace(wrapped, allowance=allowance), rng, worst_case)
@@ -73,5 +83,7 @@ def read_operator(
         if A.sector is not None:
             check_conserved(terms, A.sector, name, allowance)
         return Reading(PauliOperator.of(terms, A.sector, threads))
-    check_shape(A.shape, name)
+    check_shape(A.shape, name, partition_of(A))
+    if isinstance(A, Assembled):
+        return Reading(read_split(A.matrix, name, allowance))
     return Reading((read_sparse if issparse(A) else read_dense)(A, name, allowance))

@@ -1,17 +1,19 @@
 """The vector space of an operator. Every allocation of long vectors and every sum over one is here.
 
-A block of vectors is an array with one vector in each row.
+A block of vectors is an array with one vector in each row. Under MPI a vector is this process's own
+rows, and each sum is taken over all processes.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
+from quanteig._operators.partition import ONE_PROCESS, Partition
 from quanteig._types import Array, Floats
 
 # OpenBLAS keeps a call of this length on one thread. Its threads would spin on after a longer one,
@@ -43,20 +45,38 @@ Projection: TypeAlias = tuple[float, Array, Array]
 _NOTHING = np.empty(0)
 
 
+def real_dot(left: Array, right: Array) -> float:
+    """The real part of the inner product of two arrays that this process holds."""
+    if left.dtype.kind == "c":
+        left, right = left.view(float), right.view(float)
+    if 0 < len(left) <= _PIECE:
+        product: float = ddot(left, right)
+        return product
+    pieces = range(0, len(left), _PIECE)
+    return sum([ddot(left, right, min(_PIECE, len(left) - i), i, 1, i) for i in pieces], 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Space:
     """ℝᴺ or ℂᴺ with the Euclidean inner product."""
 
     dimension: int
     dtype: np.dtype[Any]
+    partition: Partition = field(default=ONE_PROCESS, kw_only=True)
+
+    @cached_property
+    def rows(self) -> int:
+        """The length of this process's part of a vector."""
+        return len(self.partition.rows(self.dimension))
 
     @cached_property
     def is_complex(self) -> bool:
         return self.dtype.kind == "c"
 
-    @property
+    @cached_property
     def vector_bytes(self) -> int:
-        return self.dimension * self.dtype.itemsize
+        """The most that any process holds of a vector."""
+        return self.partition.longest(self.dimension) * self.dtype.itemsize
 
     @property
     def dual_cost(self) -> float:
@@ -64,13 +84,14 @@ class Space:
         return 0.0
 
     def block(self, count: int) -> Array:
-        return np.empty((count, self.dimension), self.dtype)
+        return np.empty((count, self.rows), self.dtype)
 
     def gaussian(self, rng: np.random.Generator) -> Array:
         """A vector of independent normal entries with unit variance."""
+        rng = self.partition.own_generator(rng)
         if self.is_complex:
-            return (rng.standard_normal(2 * self.dimension) * math.sqrt(0.5)).view(complex)
-        return rng.standard_normal(self.dimension)
+            return (rng.standard_normal(2 * self.rows) * math.sqrt(0.5)).view(complex)
+        return rng.standard_normal(self.rows)
 
     def small_component(self, probability: float) -> float:
         """`gaussian` has a smaller component on a given unit vector with at most this probability."""
@@ -85,30 +106,26 @@ class Space:
 
     def dot(self, left: Array, right: Array) -> float:
         """The real part of the Euclidean inner product, which is all that Lanczos needs."""
-        if self.is_complex:
-            left, right = left.view(float), right.view(float)
-        if len(left) <= _PIECE:
-            product: float = ddot(left, right)
-            return product
-        return sum(
-            [ddot(left, right, min(_PIECE, len(left) - i), i, 1, i) for i in range(0, len(left), _PIECE)]
-        )
+        product: float = self.partition.sum(real_dot(left, right))
+        return product
 
     def dots(self, left: Array, right: Array) -> Floats:
         """`dot` for each row of two blocks. Summing in pieces or pairs keeps the last digits at large N."""
         if self.vector_bytes > _SERIAL_BYTES // 8:
-            return np.array([self.dot(x, y) for x, y in zip(left, right, strict=True)])
-        return np.asarray((left.view(float) * right.view(float)).sum(axis=1))
+            sums = np.array([real_dot(x, y) for x, y in zip(left, right, strict=True)])
+        else:
+            sums = (left.view(float) * right.view(float)).sum(axis=1)
+        return np.asarray(self.partition.sum(sums))
 
     def lengths(self, block: Array) -> Floats:
         """The Euclidean length of each row, at any scale."""
         parts = block.view(float)
-        squares = np.einsum("ij,ij->i", parts, parts)
+        squares = self.partition.sum(np.einsum("ij,ij->i", parts, parts))
         if squares.min() > 1e-280 and squares.max() < 1e280:
             return np.asarray(np.sqrt(squares))
-        largest = np.maximum(np.abs(parts).max(axis=1), 1e-308)
+        largest = np.max(self.partition.everyone(np.abs(parts).max(axis=1, initial=1e-308)), axis=0)
         parts = parts / largest[:, None]
-        return np.asarray(largest * np.sqrt(np.einsum("ij,ij->i", parts, parts)))
+        return np.asarray(largest * np.sqrt(self.partition.sum(np.einsum("ij,ij->i", parts, parts))))
 
     def norm(self, vector: Array) -> float:
         return math.sqrt(max(self.dot(vector, self.dual(vector)), 0.0))
@@ -116,7 +133,7 @@ class Space:
     def axpy(self, factor: float, vector: Array, into: Array) -> None:
         if self.is_complex:
             vector, into = vector.view(float), into.view(float)
-        if len(into) <= _PIECE:
+        if 0 < len(into) <= _PIECE:
             daxpy(vector, into, len(into), factor)
             return
         for i in range(0, len(into), _PIECE):
@@ -124,6 +141,9 @@ class Space:
 
     def overlaps(self, block: Array, dual: Array) -> Array:
         """The inner product of each row with the vector that has this dual."""
+        return np.asarray(self.partition.sum(self._own_overlaps(block, dual)))
+
+    def _own_overlaps(self, block: Array, dual: Array) -> Array:
         # Complex BLAS calls use threads at any size, so the real and imaginary parts are taken in turn.
         sides = (dual.view(float), (-1j * dual).view(float)) if self.is_complex else (dual,)
         parts, sums = block.view(float), np.zeros((len(block), len(sides)))
@@ -170,6 +190,8 @@ class Space:
         dual, removed = self.dual(vector), _NOTHING
         if not blocks:
             return math.sqrt(abs(self.dot(vector, dual))), dual, removed
+        if self.partition.is_split:
+            return self._project_at_once(vector, dual, blocks)
         for repeat in range(_MOST_PASSES):
             lost = 0.0
             for block in blocks:
@@ -179,12 +201,25 @@ class Space:
                 else:
                     coefficients = self.overlaps(block, dual)
                     self.subtract(coefficients, block, vector)
-                lost += self.dot(coefficients, coefficients)
+                lost += real_dot(coefficients, coefficients)
             dual, removed = self.dual(vector), removed + coefficients if repeat else coefficients
             square = self.dot(vector, dual)
             if not square < lost:
                 return math.sqrt(square), dual, removed
         return 0.0, dual, removed
+
+    def _project_at_once(self, vector: Array, dual: Array, blocks: Sequence[Array]) -> Projection:
+        """A pass takes one sum over the processes. Pythagoras gives the norm, unless much has cancelled."""
+        ends, removed = np.cumsum([len(block) for block in blocks]), 0.0
+        for _ in range(_MOST_PASSES):
+            own = [*(self._own_overlaps(block, dual) for block in blocks), np.full(1, real_dot(vector, dual))]
+            *parts, (before,) = np.split(sums := self.partition.sum(np.concatenate(own)), ends)
+            for block, coefficients in zip(blocks, parts, strict=True):
+                self.subtract(coefficients, block, vector)
+            dual, removed, lost = self.dual(vector), removed + parts[-1], real_dot(sums[:-1], sums[:-1])
+            if not before.real < 2 * lost:
+                return math.sqrt(before.real - lost), dual, np.asarray(removed)
+        return 0.0, dual, np.asarray(removed)
 
     orthogonalise = project
     """`project`, for a vector that a recurrence will go on with."""

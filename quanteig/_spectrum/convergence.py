@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from quanteig._errors import NoConvergence
-from quanteig._memory import require_memory
 from quanteig._spectrum.budget import Stagnation, patience_for
 from quanteig._spectrum.goal import Goal
 from quanteig._spectrum.look import Look, look_at
@@ -85,7 +84,9 @@ class Convergence:
         count = self.goal.count + min(self.goal.extra, len(self.locked) + 4)
         capacity = min(max(40 + 2 * count, 20 + 3 * count), self._space.dimension)
         size = (capacity + 2 * count) * self._space.vector_bytes
-        require_memory(size, f"A Lanczos basis for {count} eigenpairs", "Ask for fewer, or use eigsh_min.")
+        self._space.partition.require_memory(
+            size, f"A Lanczos basis for {count} eigenpairs", "Ask for fewer, or use eigsh_min."
+        )
         return ThickRestart(polynomial, self.deflated, capacity, start, self._fresh, self.workspace.budget)
 
     def _stride(self, look: Look, last: Look | None, taken: int) -> int:

@@ -7,9 +7,11 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
 from quanteig._errors import NoConvergence
-from quanteig._factorisations import DoesNotFit, Factoriser, Factors
+from quanteig._factorisations import DoesNotFit, Factors, factoriser_for
+from quanteig._factorisations.petsc import split_minres
 from quanteig._operators.base import Operator
 from quanteig._operators.matrix_free import COLUMN_LIMIT
+from quanteig._operators.petsc.ranks import Ranks
 from quanteig._operators.space import Space
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.transformation import Inverse
@@ -39,6 +41,9 @@ def given(operator: Operator) -> Inverse:
 
 def iterative(product: Callable[[Array], Array], size: float, cost: float, space: Space) -> Inverse:
     """MINRES, on the real form of a complex problem."""
+    if isinstance(space.partition, Ranks):
+        split = split_minres(lambda x: product(x) / size, space.partition)
+        return Inverse(lambda right: split(right / size), _INNER_STEPS * cost, False)
     length = space.vector_bytes // 8
 
     def real_product(x: Array) -> Array:
@@ -71,8 +76,7 @@ def of_mass(pencil: Pencil) -> Inverse:
         return given(pencil.mass_inverse)
     if M.dimension <= COLUMN_LIMIT:
         M = M.with_entries()
-    if M.matrix is not None:
-        factoriser = Factoriser(M.matrix)
+    if (factoriser := factoriser_for(M)) is not None:
         try:
             if factoriser.cost < np.inf and (factors := factoriser.general(0.0)) is not None:
                 return of_factors(factors)

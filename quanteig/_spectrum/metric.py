@@ -1,12 +1,10 @@
 """Check that M can serve as an inner product, and make its vector space."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
 
-from quanteig._factorisations import DoesNotFit, Factoriser, Factors
+from quanteig._factorisations import DoesNotFit, Factors, factoriser_for, scaled_factoriser
 from quanteig._operators.base import Operator
 from quanteig._operators.matrix_free import COLUMN_LIMIT, MatrixFree
 from quanteig._operators.metric_space import MetricSpace
@@ -38,7 +36,9 @@ def _indefinite(name: str) -> ValueError:
 
 def _least_by_probe(M: Operator, scaling: Floats, name: str, workspace: Workspace) -> float | None:
     """A positive lower bound on the scaled M, if a short probe gives one."""
-    scaled = MatrixFree(M.dimension, M.dtype, lambda x: scaling * M.apply(scaling * x), seconds=M.cost)
+    scaled = MatrixFree(
+        M.dimension, M.dtype, lambda x: scaling * M.apply(scaling * x), seconds=M.cost, partition=M.partition
+    )
     probe = workspace.probe(Unshifted.of(Pencil.of(scaled), Selection("SA")))
     assert probe is not None
     probe.stop_keeping()
@@ -67,14 +67,17 @@ def with_metric(
     M: Operator, name: str, workspace: Workspace, may_be_singular: bool
 ) -> tuple[Operator, MetricSpace]:
     """M and the space with its inner product, or an error if M is indefinite."""
+    partition = M.partition
 
     def space(least: float, drop_null: Callable[[Array], None] | None = None) -> tuple[Operator, MetricSpace]:
-        if drop_null is None and not scaling.all():
+        if drop_null is None and not partition.all(scaling != 0):
             drop_null = lambda _: None  # noqa: E731
-        return M, MetricSpace(M.dimension, M.dtype, M.apply, M.cost, scaling, least, drop_null)
+        return M, MetricSpace(
+            M.dimension, M.dtype, M.apply, M.cost, scaling, least, drop_null, partition=partition
+        )
 
     if M.diagonal is None:
-        scaling = np.full(M.dimension, M.size**-0.5)
+        scaling = np.full(M.space.rows, M.size**-0.5)
         if (bound := _least_by_probe(M, scaling, name, workspace)) or M.dimension > COLUMN_LIMIT:
             return space(bound or _UNKNOWN)
         # Only its entries can tell whether M is singular, or slightly indefinite.
@@ -82,25 +85,19 @@ def with_metric(
         if M.diagonal is None:
             return space(_UNKNOWN)
     empty = M.diagonal == 0
-    if (M.diagonal < 0).any() or (empty.any() and M.row_sizes()[empty].any()):
+    if partition.any(M.diagonal < 0) or (partition.any(empty) and partition.any(M.row_sizes()[empty] != 0)):
         raise _indefinite(name)
     scaling = np.where(empty, np.inf, M.diagonal) ** -0.5
     # By Gershgorin's theorem.
-    if (least := 2 - float((M.row_sizes(scaling) * scaling).max())) > _WELL_CONDITIONED:
+    if (least := 2 - partition.max(M.row_sizes(scaling) * scaling)) > _WELL_CONDITIONED:
         return space(min(least, 1.0))
-    entries: Any = M.matrix
-    dear = Factoriser(entries).least_cost > _CHEAP_SECONDS and not empty.any()
+    plain = factoriser_for(M)
+    assert plain is not None
+    dear = (plain.least_cost > _CHEAP_SECONDS or not plain.counts_pivots) and not partition.any(empty)
     if dear and (bound := _least_by_probe(M, scaling, name, workspace)):
         return space(bound)
 
-    if isinstance(entries, csr_array):
-        unit: Any = csr_array(
-            diags_array(scaling) @ entries @ diags_array(scaling) + diags_array(1.0 * empty)
-        )
-        unit.sum_duplicates()
-    else:
-        unit = scaling[:, None] * entries * scaling + np.diag(1.0 * empty)
-    factoriser = Factoriser(unit)
+    factoriser = scaled_factoriser(M, scaling, 1.0 * empty)
     try:
         for least in (_WELL_CONDITIONED, _NULL):
             if factoriser.definite(least):
@@ -113,4 +110,9 @@ def with_metric(
             f"{name} is singular or ill-conditioned, and the factors that would show it to be "
             "semi-definite do not fit in memory. Use a lumped (diagonal) one, or more memory."
         ) from None
+    if not factoriser.counts_pivots:
+        raise ValueError(
+            f"{name} is singular or ill-conditioned, and only a count of pivots could show it to be "
+            "semi-definite. That needs MUMPS in a real build of PETSc. Use one, or a lumped (diagonal) mass."
+        )
     raise _indefinite(name)

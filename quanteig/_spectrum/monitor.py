@@ -41,9 +41,10 @@ def inversion_cost(shifts: Shifts, count: int, enough: float) -> float:
 
 def is_graded(pencil: Pencil, selection: Selection) -> bool:
     """Whether the end near zero of a stiff matrix is wanted."""
-    if selection.which != "SA" or pencil.A is None or (diagonal := pencil.A.diagonal) is None:
+    if selection.which != "SA" or pencil.A is None or pencil.A.diagonal is None:
         return False
-    return bool(0 < _GRADED * diagonal.min() < diagonal.max())
+    least, most = pencil.A.diagonal_range
+    return 0 < _GRADED * least < most
 
 
 def most_steps(pencil: Pencil, goal: Goal) -> float:

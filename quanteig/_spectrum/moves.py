@@ -110,7 +110,8 @@ def moved(
     sign = 1 if (selection.which == "LA") == inverted else -1
     if at_an_end and (not isinstance(transformation, ShiftInvert) or transformation.definite):
         found = _guessed(shifts, transformation, setback.progress, sign)
-        if found is not None or setback.error is None:
+        provable = shifts.factoriser is None or shifts.factoriser.counts_pivots
+        if found is not None or (setback.error is None and provable):
             return found
     shift = _cleared(solver, transformation, deflated, setback, sign)
     if pencil.singular and abs(shift) > pencil.infinity:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quanteig._factorisations import Factoriser
+from quanteig._factorisations import AnyFactoriser, factoriser_for
 from quanteig._operators.base import Operator
 from quanteig._operators.metric_space import MetricSpace
 from quanteig._operators.space import Space
@@ -57,11 +57,11 @@ class Pencil:
         discs = self.A.discs if self.A is not None and self.M is None else None
         return discs or (-np.inf, np.inf)
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The order of the largest eigenvalue, if M is well conditioned."""
         assert self.A is not None
-        return self.A.size if self.M is None else float((self.rows.A * self.rows.weights).max())
+        return self.A.size if self.M is None else self.space.partition.max(self.rows.A * self.rows.weights)
 
     @property
     def infinity(self) -> float:
@@ -77,11 +77,9 @@ class Pencil:
         return self.A is not None and all(part is None or part.discs is not None for part in (self.A, self.M))
 
     @cached_property
-    def factoriser(self) -> Factoriser | None:
+    def factoriser(self) -> AnyFactoriser | None:
         """``None`` unless all entries are known."""
-        if self.A is None or self.A.matrix is None or (self.M is not None and self.M.matrix is None):
-            return None
-        return Factoriser(self.A.matrix, None if self.M is None else self.M.matrix)
+        return None if self.A is None else factoriser_for(self.A, self.M)
 
     def with_entries(self) -> "Pencil":
         """The pencil with the columns of its operators read, where they are few enough to keep."""
@@ -91,15 +89,15 @@ class Pencil:
     def _weights(self) -> Floats:
         assert self.A is not None
         assert isinstance(self.space, MetricSpace)
-        weights = self.space.scaling
-        if (massive := weights > 0).all():
+        weights, partition = self.space.scaling, self.space.partition
+        if partition.all(massive := weights > 0):
             return weights
         # A row without mass is scaled to the size of a typical row of A.
         coupling = self.A.row_sizes(weights)
-        typical = float(np.median((coupling * weights)[massive])) if massive.any() else 0.0
+        typical = partition.quantile((coupling * weights)[massive], 0.5) if partition.any(massive) else 0.0
         own = 0.0 if self.A.diagonal is None else np.sqrt(abs(self.A.diagonal) / (typical or 1.0))
         sizes = np.maximum(coupling / (typical or 1.0), own)
-        return np.where(massive, weights, 1 / np.where(sizes > 0, sizes, sizes.max() or 1.0))
+        return np.where(massive, weights, 1 / np.where(sizes > 0, sizes, partition.max(sizes) or 1.0))
 
     @cached_property
     def rows(self) -> Rows:
@@ -110,11 +108,11 @@ class Pencil:
         else:
             weights = self._weights()
             rows = Rows(weights, self.A.row_sizes(weights), self.M.row_sizes(weights))
-        if rows.A.min() > 0:
+        if self.space.partition.all(rows.A > 0):
             return rows
         # An empty row has no scale of its own, so it takes the lightest that there is.
         sizes = (rows.A * rows.weights)[rows.A > 0]
-        lightest = sizes.min() if len(sizes) else 1.0
+        lightest = np.nan_to_num(self.space.partition.min(sizes), posinf=1.0)
         return rows._replace(A=np.where(rows.A > 0, rows.A, lightest / rows.weights))
 
     @cached_property
@@ -124,24 +122,23 @@ class Pencil:
         This is about the row's size. In a graded definite matrix it is far less: only the diagonal counts.
         """
         assert self.A is not None
-        weights, diagonal = self.rows.weights, self.A.diagonal
+        weights, diagonal, partition = self.rows.weights, self.A.diagonal, self.space.partition
         sizes = self.rows.A * weights
-        if diagonal is None or not diagonal.all():
+        if diagonal is None or not partition.all(diagonal != 0):
             return sizes
         own = _DIAGONAL_FACTOR * abs(diagonal) * weights * weights
-        if (_DIAGONAL_FACTOR * own >= sizes).all():
+        if partition.all(_DIAGONAL_FACTOR * own >= sizes):
             return sizes
         scaling = abs(diagonal) ** -0.5
-        definite_like = (self.A.row_sizes(scaling) * scaling).max() < _DIAGONAL_FACTOR
+        definite_like = partition.max(self.A.row_sizes(scaling) * scaling) < _DIAGONAL_FACTOR
         return np.minimum(own, sizes) if definite_like else sizes
 
     @cached_property
     def lightest_row(self) -> float:
         """The least of the `stiffnesses`, in the units of the eigenvalues."""
-        return float(self.stiffnesses.min())
+        return self.space.partition.min(self.stiffnesses)
 
     @cached_property
     def typical_row(self) -> float:
         # A light row's eigenvalue is as good as zero, but its reciprocal needs every digit.
-        rank = 0 if self.reciprocal else int(_TYPICAL_SHARE * len(self.stiffnesses))
-        return float(np.partition(self.stiffnesses, rank)[rank])
+        return self.space.partition.quantile(self.stiffnesses, 0.0 if self.reciprocal else _TYPICAL_SHARE)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from quanteig._errors import NoConvergence
-from quanteig._memory import require_memory
 from quanteig._spectrum.certificate import deflatable, first_outside
 from quanteig._spectrum.convergence import Convergence
 from quanteig._spectrum.goal import ROUNDING, Goal
@@ -192,7 +191,7 @@ class Rounds:
         if count == 0:
             return spare
         size = (len(self._points) + count) * space.vector_bytes
-        require_memory(2 * size, "Holding these eigenvectors", "Ask for fewer.")
+        space.partition.require_memory(2 * size, "Holding these eigenvectors", "Ask for fewer.")
         coordinates = ritz.coordinates[:, taken]
         if not isinstance(self.transformation, ShiftInvert):
             vectors = run.vectors(coordinates)

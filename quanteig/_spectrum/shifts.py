@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from quanteig._factorisations import DoesNotFit, Factoriser
+from quanteig._factorisations import AnyFactoriser, DoesNotFit
 from quanteig._spectrum import inverses
 from quanteig._spectrum.budget import Budget
 from quanteig._spectrum.goal import ROUNDING, Selection
@@ -44,11 +44,11 @@ class Shifts:
             self.budget.products += self.pencil.space.dimension
 
     @property
-    def factoriser(self) -> Factoriser | None:
+    def factoriser(self) -> AnyFactoriser | None:
         """``None`` if a factorisation is out of reach."""
         return None if self._out_of_memory else self.pencil.factoriser
 
-    def _fitting(self) -> Factoriser | None:
+    def _fitting(self) -> AnyFactoriser | None:
         factoriser = self.factoriser
         small = factoriser is not None and factoriser.least_cost < _SURELY_FITS
         return factoriser if small or (factoriser is not None and factoriser.cost < math.inf) else None
@@ -120,7 +120,12 @@ class Shifts:
     def beside_zero(self, sign: int) -> ShiftInvert | None:
         """Factors just outside the spectrum of sign · A, if that is positive semi-definite."""
         A = self.pencil.A
-        if self.factoriser is None or A is None or A.diagonal is None or (sign * A.diagonal).min() < 0:
+        if (
+            self.factoriser is None
+            or A is None
+            or A.diagonal is None
+            or A.partition.min(sign * A.diagonal) < 0
+        ):
             return None
         return self._definite(-sign * max(_BESIDE_ZERO * self.pencil.typical_row, self.stand_off), sign)
 

@@ -59,7 +59,7 @@ def _inverts_at_once(slicer: Slicer, goal: Goal) -> bool:
     if (
         pencil.M is not None
         and pencil.M.diagonal is not None
-        and (pencil.M.row_sizes() > pencil.M.diagonal).any()
+        and pencil.M.partition.any(pencil.M.row_sizes() > pencil.M.diagonal)
     ):
         return True
     steps = min(most_steps(pencil, goal) / 4, _GRADED_STEPS)
@@ -77,8 +77,8 @@ def _end_beside(pencil: Pencil, sigma: float, workspace: Workspace, glance: bool
     assert pencil.A is not None
     lo, hi = pencil.proven
     if lo < sigma < hi and glance:
-        diagonal = pencil.A.diagonal
-        if diagonal is None or not diagonal.min() < sigma < diagonal.max():
+        least, most = (sigma, sigma) if pencil.A.diagonal is None else pencil.A.diagonal_range
+        if not least < sigma < most:
             lo, hi = ritz_range(pencil, workspace)
             lo += 1e-13 * (hi - lo)
     return 1 if lo >= sigma else -1 if hi <= sigma else 0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import hessenberg
 
+from quanteig._operators.space import real_dot
 from quanteig._spectrum.budget import Budget
 from quanteig._spectrum.goal import ROUNDING
 from quanteig._spectrum.orthogonality import USUAL_REORTHOGONALISED, OrthogonalityLoss
@@ -62,7 +63,10 @@ class ThickRestart:
         self.exhausted = self.restarted = False
         # Solves and noisy products round too much, and there each step has to measure by how much.
         transformation, self._loss = polynomial.transformation, None
-        if transformation.inverse is None and not transformation.pencil.noise:
+        # On several processes, finding out whether a step may skip would take one more sum over them.
+        if transformation.inverse is None and not (
+            transformation.pencil.noise or self._space.partition.is_split
+        ):
             size = transformation.pencil.size / transformation.unit if polynomial.products == 1 else 1.0
             self._loss = OrthogonalityLoss(self._space.dimension, size)
 
@@ -96,7 +100,7 @@ class ThickRestart:
                 self._alpha[j] = alpha
             else:
                 norm, dual, removed = space.orthogonalise(image, blocks)
-                self._alpha[j], square = alpha + removed[j].real, space.dot(removed, removed)
+                self._alpha[j], square = alpha + removed[j].real, real_dot(removed, removed)
                 if loss:
                     loss.measured(math.sqrt(square))
                 else:

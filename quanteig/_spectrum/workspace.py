@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from quanteig._memory import address_space
 from quanteig._operators.base import Kernel, Operator
 from quanteig._operators.space import Space
 from quanteig._spectrum.budget import Budget
@@ -105,7 +104,11 @@ class Workspace:
         claims = 1 if pencil.has_entries else 3
         if (start := self.start(pencil.space, deflated, self.follows_hint(deflated), claims)) is None:
             return None
-        room = int(min(_KEPT_BYTES, _KEPT_SHARE * address_space())) // pencil.space.vector_bytes
+        partition = pencil.space.partition
+        room = (
+            int(min(_KEPT_BYTES / partition.ranks, _KEPT_SHARE * partition.address_space()))
+            // pencil.space.vector_bytes
+        )
         keep = room if self.keep_vectors and room >= _FEWEST_KEPT else 0
         # Inside the spectrum a probe takes about as many steps as there are dimensions.
         steps = max(_USUAL_PROBE_STEPS, pencil.space.dimension * transformation.selection.interior)

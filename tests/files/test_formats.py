@@ -136,7 +136,7 @@ def test_h5py_is_optional(read, tmp_path, monkeypatch):
 FOREIGN = {
     "Harwell-Boeing": b"title\n   3   1   1   1\nRSA     3    3    5    0\n(16I5) (16I5) (4E20.12)\n",
     "Excel.*CSV": zipped({"xl/workbook.xml": b""}),
-    "PETSc": np.array([1211216, 3, 3, 5, 1, 2, 2], ">i4").tobytes(),
+    "PETSc file is cut short": np.array([1211216, 3, 3, 5, 1, 2, 2], ">i4").tobytes(),
     "Nastran bulk": b"$ punch\nDMIG    KAAX           0       6       2       0\n",
     "Nastran OP4": b"       3       3       6       2KAA     1P,3E23.16\n",
     "JSON": b"[[1, 2], [2, 1]]",

@@ -1,0 +1,158 @@
+"""Real MPI launches on this machine. They are skipped without petsc4py, unless QUANTEIG_PETSC is set.
+
+That variable lists folders, each with a build of petsc4py, so that real and complex builds are both tested.
+"""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from on_ranks import CASES
+
+from quanteig import DensityMatrix, gallery
+from quanteig._cli import main
+from quanteig._files import read_matrix
+
+HERE = Path(__file__).parent
+SECONDS = 240
+BUILDS = [folder for folder in os.environ.get("QUANTEIG_PETSC", "").split(os.pathsep) if folder]
+BUILDS = BUILDS or [""] * all([find_spec("petsc4py"), find_spec("mpi4py"), shutil.which("mpiexec")])
+# Open MPI's settings for more ranks than cores, in a container, and with nothing but this machine.
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+}
+needs_petsc = pytest.mark.skipif(not BUILDS, reason="petsc4py, mpi4py or mpiexec is not installed")
+
+
+def launch(ranks, *arguments, build=None):
+    path = os.pathsep.join([build or BUILDS[0], str(HERE.parent.parent)])
+    settings = {**os.environ, **OPEN_MPI, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+    command = ["mpiexec", "-n", str(ranks), sys.executable, *map(str, arguments)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=settings, text=True, **pipes) as process:
+        try:
+            printed, errors = process.communicate(timeout=SECONDS)
+        except subprocess.TimeoutExpired:
+            # The launcher passes this on to its ranks, which a kill would leave running.
+            process.send_signal(signal.SIGTERM)
+            printed, errors = process.communicate(timeout=30)
+            errors += f"\nNot finished after {SECONDS} seconds."
+    return subprocess.CompletedProcess(command, process.returncode, printed, errors)
+
+
+@cache
+def verdicts(build, ranks):
+    run = launch(ranks, HERE / "on_ranks.py", build=build)
+    return dict(json.loads(line) for line in run.stdout.splitlines() if line.startswith('["')), run.stderr
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("build", BUILDS, ids=os.path.basename)
+def test_on_ranks(build, ranks, name):
+    found, errors = verdicts(build, ranks)
+    assert name in found, errors
+    assert not found[name], found[name]
+
+
+def binary(matrix, integer=">i4"):
+    """PETSc's format, as its manual gives it."""
+    matrix = sp.csr_array(matrix)
+    integers = np.concatenate([[1211216, *matrix.shape, matrix.nnz], np.diff(matrix.indptr), matrix.indices])
+    return integers.astype(integer).tobytes() + matrix.data.astype(matrix.dtype.newbyteorder(">")).tobytes()
+
+
+_WRITE = """
+import sys
+from petsc4py import PETSc
+from quanteig import gallery
+A = gallery.laplacian(30, 31)
+mat = PETSc.Mat().createAIJ(A.shape, csr=(A.indptr, A.indices, A.data))
+viewer = PETSc.Viewer().createBinary(sys.argv[1], "w")
+viewer(mat), viewer(mat.createVecLeft())
+viewer.destroy()
+"""
+
+
+@needs_petsc
+@pytest.mark.parametrize("build", BUILDS, ids=os.path.basename)
+def test_the_command_line(build, tmp_path):
+    path, state, A = tmp_path / "A.petsc", tmp_path / "rho.npz", gallery.laplacian(30, 31)
+    assert launch(1, "-c", _WRITE, path, build=build).returncode == 0
+    assert (read_matrix(path) != A).nnz == 0
+    options = ["--eps", "1e-8", "--json", "--save-state", state]
+    run = launch(4, "-m", "quanteig", "solve", path, *options, build=build)
+    assert (run.returncode, run.stderr) == (0, "")
+    lowest = 4 - 2 * np.cos(np.pi / 31) - 2 * np.cos(np.pi / 32)
+    assert abs(json.loads(run.stdout)["eigenvalue"] - lowest) <= 1e-8
+    assert DensityMatrix.load(state).expectation(A) == pytest.approx(lowest)
+
+
+@needs_petsc
+def test_the_command_line_reports_an_error_once(tmp_path):
+    damaged = bytearray(binary(sp.eye_array(6)))
+    damaged[4 * (4 + 6 + 5)] = 1
+    (path := tmp_path / "A.petsc").write_bytes(damaged)
+    for arguments, words in [([path], "out of range"), ([tmp_path / "B.petsc"], "No such"), ([path, "-x"], "-x")]:
+        run = launch(3, "-m", "quanteig", "solve", *arguments)
+        assert run.returncode > 0
+        assert run.stderr.count("quanteig: error:") == 1
+        assert words in run.stderr
+
+
+_ALONE = """
+import quanteig
+from petsc4py import PETSc
+from quanteig._operators.petsc import ranks
+from quanteig._spectrum import single
+ranks.PATIENCE = 0.5
+mat = PETSc.Mat().createAIJ(1000, nnz=1)
+for i in range(*mat.getOwnershipRange()):
+    mat[i, i] = i
+mat.assemble()
+if PETSc.COMM_WORLD.rank == 1:
+    single.refined_vector = None
+quanteig.eigsh_min(mat, 1e-3)
+"""
+
+
+@needs_petsc
+def test_an_unforeseen_error_on_one_rank_ends_the_job():
+    run = launch(2, "-c", _ALONE)
+    assert run.returncode > 0
+    assert "rank 1 failed alone" in run.stderr
+
+
+@pytest.mark.parametrize("integer", [">i4", ">i8"])
+@pytest.mark.parametrize("A", [gallery.laplacian(4, 5), gallery.hofstadter(4, 5)])
+def test_one_process_reads_the_file_without_petsc(A, integer, tmp_path, capsys):
+    (path := tmp_path / "A").write_bytes(binary(A, integer))
+    assert (read_matrix(path) != A).nnz == 0
+    assert main(["solve", str(path)]) == 0
+    path.write_bytes(binary(A, integer)[:-3])
+    assert main(["solve", str(path)]) == 1
+    assert "cut short" in capsys.readouterr().err
+
+
+def test_petsc_is_not_loaded_for_other_matrices():
+    script = "import sys, quanteig._cli as c; c.main(['solve', 'laplacian:30,30']); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "scipy" in loaded
+    assert not {"petsc4py", "mpi4py"} & set(loaded)
