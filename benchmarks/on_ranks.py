@@ -23,7 +23,7 @@ def ours(mat, k, tol):
     return quanteig.eigsh(mat, k, which="SA", tol=tol, rng=0)[0].tolist()
 
 
-def krylov_schur(mat, k, tol, ncv, shift, seconds):
+def krylov_schur(mat, k, tol, ncv, seconds):
     from slepc4py import SLEPc
 
     solver, deadline = SLEPc.EPS().create(), time.perf_counter() + seconds
@@ -32,12 +32,6 @@ def krylov_schur(mat, k, tol, ncv, shift, seconds):
     solver.setDimensions(k, ncv)
     solver.setTolerances(tol, 10**6)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
-    if shift is not None:
-        solver.setTarget(shift)
-        solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-        solver.getST().setType("sinvert")
-        (pc := solver.getST().getKSP().getPC()).setType("cholesky")
-        pc.setFactorSolverType("mumps")
 
     def stop(_, its, most, converged, wanted):
         late = WORLD.allreduce(time.perf_counter() > deadline)
@@ -51,12 +45,11 @@ def krylov_schur(mat, k, tol, ncv, shift, seconds):
     return sorted(solver.getEigenpair(i, vector).real for i in range(k))
 
 
-def seconds_of(call, repeats):
+def seconds_of(call):
     WORLD.Barrier()
     start = time.perf_counter()
-    for _ in range(repeats):
-        call()
-    return (time.perf_counter() - start) / repeats
+    call()
+    return time.perf_counter() - start
 
 
 def main(path, k, tol, peer=None):
@@ -70,7 +63,7 @@ def main(path, k, tol, peer=None):
 
     # Counting takes about a microsecond a sum, and is timed with our solve.
     count = solve if peer else lambda: record.update(sums_per_step(solve)._asdict())
-    record["seconds"] = seconds_of(count, 1)
+    record["seconds"] = seconds_of(count)
     record["bytes"] = max(WORLD.allgather(status("VmHWM") - before))
     if WORLD.rank == 0:
         print(json.dumps(record))

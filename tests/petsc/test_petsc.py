@@ -117,6 +117,15 @@ def test_the_command_line_reports_an_error_once(tmp_path):
         assert words in run.stderr
 
 
+@needs_petsc
+def test_the_manuals_script(tmp_path, monkeypatch):
+    script = (HERE.parent.parent / "docs" / "petsc.md").read_text("utf-8").split("```python")[1].split("```")[0]
+    monkeypatch.chdir(tmp_path)
+    run = launch(2, "-c", script)
+    assert run.stdout.splitlines() == ["[1. 2. 3. 4.]", "0.000987 0.000987"], run.stderr
+    assert DensityMatrix.load("ground.npz").shape == (10_000, 10_000)
+
+
 _ALONE = """
 import quanteig
 from petsc4py import PETSc
