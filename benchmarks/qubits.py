@@ -132,30 +132,32 @@ def memory(bench):
 
 def sector(bench):
     try:
-        from quspin.basis import spin_basis_1d
-        from quspin.operators import hamiltonian, quantum_LinearOperator
+        from quspin.basis import spin_basis_general
+        from quspin.operators import hamiltonian
     except ImportError:
         print("QuSpin is not installed, so the section 'sector' is skipped.")
         return
     n = 24 if bench.full else 16
 
-    def built(kind):
+    def built():
         halves, bonds = ([[weight, *pair] for pair in ring(n)] for weight in (0.5, 1.0))
-        terms, basis = [["+-", halves], ["-+", halves], ["zz", bonds]], spin_basis_1d(n, n // 2, pauli=0)
+        terms, basis = [["+-", halves], ["-+", halves], ["zz", bonds]], spin_basis_general(n, n // 2, pauli=0)
         checks = dict.fromkeys(["check_symm", "check_herm", "check_pcon"], False)
-        return kind(terms, *[[]] * (kind is hamiltonian), basis=basis, dtype=np.float64, **checks)
+        return hamiltonian(terms, [], basis=basis, dtype=np.float64, **checks)
 
     quanteig.eigsh_min(xxz(17), 1.0)
     result, ours = timed(lambda: quanteig.eigsh_min(heisenberg(n), EPS, sector=n // 2, rng=0))
     rows, value = [["quanteig", "", ours, ""]], result.eigenvalue
-    H, building = timed(partial(built, hamiltonian))
-    seconds = {ncv: timed(partial(by_arpack, H.tocsr(), value, ncv))[1] for ncv in NCVS}
-    ncv = min(seconds, key=seconds.get)
-    rows.append(
-        [f"QuSpin's matrix, ncv={ncv}", building, building + seconds[ncv], (building + seconds[ncv]) / ours]
-    )
-    H, building = timed(partial(built, quantum_LinearOperator))
-    total = building + timed(partial(by_arpack, H, value, ncv))[1]
-    rows.append([f"QuSpin without a matrix, ncv={ncv}", building, total, total / ours])
+    H, building = timed(built)
+    # Its own product has threads, and SciPy's has none.
+    forms = {"its own product": H.aslinearoperator(), "CSR": H.tocsr()}
+    seconds = {
+        (form, ncv): timed(partial(by_arpack, forms[form], value, ncv))[1]
+        for form in forms
+        for ncv in NCVS[:2]
+    }
+    form, ncv = min(seconds, key=seconds.get)
+    total = building + seconds[form, ncv]
+    rows.append([f"QuSpin and eigsh ({form}, ncv={ncv})", building, total, total / ours])
     header = [f"{n} spins, dimension {math.comb(n, n // 2):,}", "Building (s)", "In all (s)", "Over ours"]
     bench.publish("sector", table(header, rows))
