@@ -6,8 +6,9 @@ from itertools import accumulate
 
 from quanteig._gates.run import Usage
 from quanteig._methods.plan import Cut, Experiment
+from quanteig._methods.qsp.design import Design
 from quanteig._methods.qsp.fixed_point import FixedPointTest
-from quanteig._methods.qsp.walk_filter import Band, Design, WalkFilter, angle_of, value_at
+from quanteig._methods.qsp.walk_filter import Band, WalkFilter, angle_of, value_at
 from quanteig._methods.qsp.walk_plan import WalkPlan, steps_to
 from quanteig._resources import Resources
 from quanteig._task import Branch

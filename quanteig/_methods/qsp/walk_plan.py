@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from quanteig._gates.run import Usage, keep_bits_for, run_gates
-from quanteig._methods.qsp.walk_filter import Band, Design, Designer, angle_of
+from quanteig._methods.qsp.design import Design, Designer
+from quanteig._methods.qsp.walk_filter import Band, angle_of
 from quanteig._operators.base import norm_bound
 from quanteig._resources import Resources
 from quanteig._task import Task

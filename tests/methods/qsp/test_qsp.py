@@ -18,8 +18,9 @@ from spectra import keeps_promises, with_spectrum
 from quanteig import QSP, circuits, eigsh_min, estimate_resources, gallery
 from quanteig._cli import main
 from quanteig._methods.qsp import chebyshev
+from quanteig._methods.qsp.design import Designer
 from quanteig._methods.qsp.fixed_point import FixedPoint
-from quanteig._methods.qsp.walk_filter import Band, Designer
+from quanteig._methods.qsp.walk_filter import Band
 from quanteig.circuits._amplitude import flag_of
 from quanteig.circuits._sampling import AerRunner
 from quanteig.circuits._signal import coefficients_of

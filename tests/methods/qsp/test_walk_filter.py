@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from quanteig._methods.qsp import chebyshev
-from quanteig._methods.qsp.walk_filter import Band, Designer
+from quanteig._methods.qsp.design import Designer
+from quanteig._methods.qsp.walk_filter import Band
 
 
 @pytest.mark.parametrize(("order", "edge"), [(7, 0.5), (300, 0.02), (10**7, 1e-6)])
