@@ -2,19 +2,17 @@
 
 import itertools
 import math
-from functools import partial
+from functools import cache, partial
 
 import matplotlib.pyplot as plt
 import numpy as np
-import scipy.sparse as sp
 
 import quanteig
 from benchmarks.report import table, timed
 from quanteig import QSP, gallery
 from quanteig._arguments import Request
-from quanteig._backends.spectral import SpectralDevice
-from quanteig._operators.csr import CSR
-from quanteig._problem import Problem, workspace_for
+from quanteig._backends.emulator import Emulator
+from quanteig._search import search
 
 
 def published_count(n, eps, failure):
@@ -24,27 +22,27 @@ def published_count(n, eps, failure):
     )
 
 
-class Diagonal(quanteig.Dense):
-    """The dense emulator for a diagonal matrix, which needs no LAPACK."""
+def on_spectrum(lowest, crowd, n, discs, eps, gamma, failure, method, rng):
+    """A search on one eigenvalue and N − 1 equal ones: its plan, its outcome, and the state's two weights."""
+    task = Request.checked(eps, gamma, None, None, None, failure, None).task(n, discs, discs)
+    plan, device = (
+        planned(method, task),
+        Emulator(np.array([lowest, crowd]), np.array([1 / n, 1 - 1 / n]), rng),
+    )
+    outcome = search(task, plan, device, rng, False)
+    shares = outcome.prepared and device.weights * outcome.prepared.filter.probability(device.values)
+    return plan, outcome, shares
 
-    def _open(self, problem, task, plan, workspace):
-        n = task.dimension
-        return SpectralDevice(
-            task, problem.operator.diagonal, np.full(n, 1 / n), np.eye(n), None, n, workspace.rng
-        )
 
-
-def on_spectrum(values, discs, eps, gamma, failure, method, rng):
-    """The dense emulator on a matrix with this spectrum, whose Gershgorin interval is ``discs``."""
-    request = Request.checked(eps, gamma, None, None, None, failure, None)
-    problem = Problem(CSR.of(sp.diags_array(values, format="csr"), discs), discs, "gershgorin")
-    return Diagonal()._solve(problem, request, method, workspace_for(request, rng))
+@cache
+def planned(method, task):
+    return method._plan(task)
 
 
 def worst_case(bench):
     sizes, rows = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6], []
     estimate = partial(quanteig.estimate_resources, gamma=None, failure_probability=1e-3)
-    for power in (10, 20, 30, 40):
+    for power in (10, 20, 30, 40, 60, 100):
         counts = [estimate(2**power, eps, method="qsp").queries for eps in sizes]
         cells = [
             f"{q * eps / 2 ** (power / 2):.0f} ({q / published_count(2**power, eps, 1e-3):.2f})"
@@ -62,13 +60,13 @@ def worst_case(bench):
     )
     bench.publish("worst-case", f"{table(['N', *(f'eps/α = {eps:.0e}' for eps in sizes)], rows)}\n\n{note}")
 
-    n, eps, rows = 2**10, 1e-3, []
+    n, eps, rows = 2**20, 1e-3, []
     for method in (QSP(sequential=False), QSP(sequential=True)):
         rng, spent = np.random.default_rng(0), []
         for lowest in rng.uniform(-0.9, 0.9, 200 if bench.full else 5):
-            result = on_spectrum(np.r_[lowest, np.ones(n - 1)], (-1.0, 1.0), eps, None, 1e-3, method, rng)
-            spent.append(result.queries * eps / math.sqrt(n))
-        worst = result.resources.queries * eps / math.sqrt(n)
+            plan, outcome, _ = on_spectrum(lowest, 1.0, n, (-1.0, 1.0), eps, None, 1e-3, method, rng)
+            spent.append(outcome.queries * eps / math.sqrt(n))
+        worst = plan.resources.queries * eps / math.sqrt(n)
         rows.append([f"`{method!r}`", f"{np.mean(spent):.0f}", f"{max(spent):.0f}", f"{worst:.0f}"])
     bench.publish("spent", table(["Method", "Mean spent", "Most spent", "Worst case"], rows))
 
@@ -76,15 +74,13 @@ def worst_case(bench):
 def failure_rate(bench):
     eps, gamma, allowed, runs, rng = 0.02, 0.9, 0.3, 400 if bench.full else 20, np.random.default_rng(0)
 
-    def solve(values, state):
-        return on_spectrum(values, (0.0, 1.0), eps, state, allowed, QSP(), rng)
-
-    def crowded(lowest):
-        return np.array([lowest] + [min(lowest + 1.01 * eps, 1.0)] * 63)
+    def solve(lowest, state):
+        crowd = min(lowest + 1.01 * eps, 1.0)
+        return on_spectrum(lowest, crowd, 2**12, (0.0, 1.0), eps, state, allowed, QSP(), rng)[1:]
 
     rows = []
     for state in (None, gamma):
-        threshold = solve(crowded(0.4), state).steps[3].threshold
+        threshold = solve(0.4, state)[0].steps[3].threshold
         cases = {
             "N − 1 eigenvalues just beyond eps": 0.4,
             "The same, with the lowest on a threshold": threshold,
@@ -92,15 +88,15 @@ def failure_rate(bench):
             "All at the upper bound": 1.0,
         }
         for name, lowest in cases.items():
-            values, failures = crowded(lowest), 0
+            failures = 0
             for _ in range(runs):
                 try:
-                    value, rho = solve(values, state)
+                    outcome, shares = solve(lowest, state)
                 except quanteig.SearchFailure:
                     failures += 1
                     continue
-                leaky = rho is not None and rho.diagonal()[values <= lowest + eps].sum() < gamma
-                failures += abs(value - lowest) > eps or leaky
+                leaky = shares is not None and lowest + eps < 1 and shares[0] < gamma * shares.sum()
+                failures += abs(outcome.value - lowest) > eps or leaky
             rows.append([name, "no" if state is None else "yes", f"{failures} of {runs}", failures / runs])
     bench.publish("failure-rate", table(["Spectrum", "State", "Failures", f"Rate ({allowed} allowed)"], rows))
 

@@ -54,12 +54,12 @@ class Emulator:
         return list(compress(indices, kept)), list(compress(shares, kept))
 
     def flag_probability(self, filter: Filter) -> float:
-        """p = Σ wⱼ f(λⱼ). Rounds of amplification ask for the same filter many times."""
+        """Rounds of amplification ask for the same filter many times."""
         if self._latest[0] is not filter:
             if isinstance(filter, MedianFilter):
                 total = self._on_clock(filter).flag_probability(filter, filter.reach)
             else:
-                total = float(self.weights @ filter.probability(self.values))
+                total = filter.flag_probability(self.values, self.weights)
             self._latest = filter, min(1.0, total)
         return self._latest[1]
 

@@ -13,19 +13,25 @@ _SENSITIVITY = 256
 
 
 class Usage(NamedTuple):
-    """What some circuits spend in all, and the most queries in one circuit and in one filter."""
+    """What some circuits spend in all, and the most queries in one of them.
+
+    ``uses`` counts the start states, and ``nested`` the uses of two-stage filters. ``sensitivity`` weighs a
+    query's effect when the weights are rounded: for a filter of one stage, it is the degree.
+    """
 
     queries: int = 0
     uses: int = 0
     deepest: int = 0
-    degree: int = 0
+    sensitivity: int = 0
+    nested: int = 0
 
     def then(self, other: "Usage") -> "Usage":
         return Usage(
             self.queries + other.queries,
             self.uses + other.uses,
             max(self.deepest, other.deepest),
-            max(self.degree, other.degree),
+            max(self.sensitivity, other.sensitivity),
+            self.nested + other.nested,
         )
 
     def or_else(self, other: "Usage") -> "Usage":
@@ -36,7 +42,9 @@ class Usage(NamedTuple):
 def keep_bits_for(task: Task, usage: Usage) -> int:
     """Bits for the weights, such that rounding them stays within the failure probability left for it."""
     allowed = math.sqrt(task.failure_probability * (1 - (task.gamma or 0)))
-    return 1 + math.ceil(math.log2(_SENSITIVITY * max(1, usage.queries * usage.degree)) - math.log2(allowed))
+    return 1 + math.ceil(
+        math.log2(_SENSITIVITY * max(1, usage.queries * usage.sensitivity)) - math.log2(allowed)
+    )
 
 
 def _dicke(qubits: int, ones: int) -> Cost:
@@ -69,17 +77,18 @@ class RunCosts:
         """A phase on the zero state of so many qubits."""
         return zero_test(qubits, self._scratch) + Cost(rotations=1)
 
-    @property
-    def iteration(self) -> Cost:
-        """The reflections about the flag and about the start, which come once in two uses of a filter."""
-        flag = self.walk.work + 1
+    def iteration(self, flag: int) -> Cost:
+        """The reflections about a flag of so many qubits and about the start, for two uses of a filter."""
         return self.reflection(flag) + self.reflection(self.register + flag)
 
-    def gates(self, queries: int, uses: int, iterations: int) -> Gates:
-        total = queries * self.walk.step + uses * self.start + iterations * self.iteration
+    def gates(self, usage: Usage) -> Gates:
+        flag, (queries, uses, _, _, nested) = self.walk.work + 1, usage
+        total = queries * self.walk.step + uses * self.start + (uses - nested) // 2 * self.iteration(flag)
+        # A two-stage filter copies its first flag to a marker, which joins the flag.
+        total += nested * zero_test(flag, self._scratch) + nested // 2 * self.iteration(flag + 1)
         # A constant filter takes no step, and one rotation.
         total += Cost(rotations=max(0, uses - queries))
-        qubits = self.register + self.walk.work + 1 + self._scratch
+        qubits = self.register + flag + bool(nested) + self._scratch
         return Gates(total.toffolis, total.t_gates, total.rotations, qubits)
 
 
@@ -89,4 +98,4 @@ def run_gates(task: Task, usage: Usage, keep_bits: int) -> Gates | None:
     if (start := start_cost(task)) is None:
         return None
     costs = RunCosts(WalkLayout.of(task.pauli, keep_bits), start, task.system_qubits + task.partner_qubits)
-    return costs.gates(usage.queries, usage.uses, usage.uses // 2)
+    return costs.gates(usage)

@@ -58,7 +58,8 @@ class WalkLayout:
     def scratch(self, others: int) -> int:
         """The qubits that are zero between steps, in a circuit with so many beside the walk's own."""
         table = self.keep_bits + self.index + 1 if self.keep_bits else 0
-        return max(self.index + table, scratch_for_test(others + self.work + 1))
+        # The widest reflection also covers the signal and a marker.
+        return max(self.index + table, scratch_for_test(others + self.work + 2))
 
     @property
     def prepare(self) -> Cost:

@@ -18,7 +18,10 @@ class Filter(Protocol):
         """The cost of one use of the circuit or of its inverse."""
 
     def probability(self, values: Floats) -> Floats:
-        """The probability of the flag for an eigenvector of each eigenvalue."""
+        """Each eigenvalue's share in the flag, for a unit of weight and up to a common factor."""
+
+    def flag_probability(self, values: Floats, weights: Floats) -> float:
+        """The probability of the flag for a start state with these weights on the eigenvalues."""
 
     def amplitude(self, values: Floats) -> Floats:
         """The signed root of `probability`. A state's filter applies this function of A."""
@@ -104,6 +107,10 @@ class Plan(Protocol):
     @property
     def slack(self) -> float:
         """How far an emulator may misplace the eigenvalue without breaking a promise."""
+
+    @property
+    def overhang(self) -> float:
+        """How far beyond the interval that a cut leaves the eigenvalue may lie, slack included."""
 
     @property
     def start(self) -> Interval:

@@ -121,6 +121,11 @@ def amplitude_amplification(preparation: QuantumCircuit, iterations: int) -> Qua
 
 def phased_amplification(preparation: QuantumCircuit, phases: list[tuple[float, float]]) -> QuantumCircuit:
     """`amplitude_amplification` with these phases, for the flag and for the start, in place of π."""
+    return measure_flag(phased_iterations(preparation, phases), preparation)
+
+
+def phased_iterations(preparation: QuantumCircuit, phases: list[tuple[float, float]]) -> QuantumCircuit:
+    """`phased_amplification` without its measurement."""
     circuit, flag = begin(preparation, "amplification"), flag_of(preparation)
     forward = circuit.data[0].operation
     backward, (zero, scratch) = forward.inverse(), _split(preparation)
@@ -129,7 +134,7 @@ def phased_amplification(preparation: QuantumCircuit, phases: list[tuple[float, 
         circuit.append(backward, circuit.qubits, copy=False)
         phase_if(circuit, zero, on_start, "S_0", scratch)
         circuit.append(forward, circuit.qubits, copy=False)
-    return measure_flag(circuit, preparation)
+    return circuit
 
 
 def amplitude_estimation(preparation: QuantumCircuit, bits: int) -> QuantumCircuit:

@@ -10,12 +10,14 @@ from quanteig._methods.plan import Amplifier, Filter
 from quanteig._methods.qpe.amplification import Grover
 from quanteig._methods.qpe.median_filter import MedianFilter, Readout
 from quanteig._methods.qsp.fixed_point import FixedPoint
-from quanteig._methods.qsp.walk_filter import WalkFilter
+from quanteig._methods.qsp.nested import NestedFilter
+from quanteig._methods.qsp.walk_filter import Polynomial, WalkFilter
 from quanteig._problem import Problem
 from quanteig._task import Task
 from quanteig._types import Interval
 from quanteig.circuits._amplitude import amplitude_amplification, estimation_in_steps, phased_amplification
 from quanteig.circuits._input import guided_start
+from quanteig.circuits._nested import nested
 from quanteig.circuits._phase import PhaseCircuits
 from quanteig.circuits._signal import Walk, coefficients_of, filtered, pauli_walk, row_walk
 from quanteig.circuits._start import circuit_start, entangled_start, sector_start
@@ -56,6 +58,13 @@ class SearchCircuits:
             )
         return self._walks[interval]
 
+    def _walk_for(self, polynomial: Polynomial) -> Walk:
+        """The walk, if there is room for the polynomial's steps."""
+        walk, steps = self._walk(polynomial.walk), polynomial.queries
+        remedy = "Use an earlier step, or a larger eps."
+        require_memory(steps * walk.step_bytes, f"A filter of {steps:.3g} steps", remedy)
+        return walk
+
     def preparation(self, filter: Filter) -> QuantumCircuit:
         """The start state and the filter. Consecutive circuits mostly share it."""
         if self._latest is None or self._latest[0] != filter:
@@ -64,12 +73,9 @@ class SearchCircuits:
 
     def _build(self, filter: Filter) -> QuantumCircuit:
         if isinstance(filter, WalkFilter):
-            walk = self._walk(filter.walk)
-            size = filter.queries * walk.step_bytes
-            require_memory(
-                size, f"A filter of {filter.queries:.3g} steps", "Use an earlier step, or a larger eps."
-            )
-            return filtered(walk, coefficients_of(filter), self._start)
+            return filtered(self._walk_for(filter), coefficients_of(filter), self._start)
+        if isinstance(filter, NestedFilter):
+            return nested(self._walk_for(filter.second), filter, self._start)
         assert isinstance(filter, MedianFilter)
         if filter.readout not in self._readouts:
             circuits = PhaseCircuits(self._problem.operator, filter.readout, fuse=self._fuse)

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit, QuantumRegister
 from scipy.fft import dct
 
 from quanteig._arguments import positive_integer
-from quanteig._methods.qsp.walk_filter import WalkFilter
+from quanteig._methods.qsp.walk_filter import Polynomial
 from quanteig._operators.base import Operator
 from quanteig._operators.pauli.operator import PauliOperator
 from quanteig._operators.pauli.terms import PauliSum
@@ -22,7 +22,7 @@ from quanteig.circuits._wide_walk import WideWalk
 Walk = NarrowWalk | WideWalk
 
 
-def coefficients_of(filter: WalkFilter) -> Floats:
+def coefficients_of(filter: Polynomial) -> Floats:
     """The filter's Chebyshev coefficients in x = (λ − c)/α = −cos θ."""
     count = filter.queries + 1
     series = dct(filter.at_angles(np.pi - np.pi * (np.arange(count) + 0.5) / count)) / count
@@ -71,10 +71,14 @@ def filtered(walk: Walk, coefficients: Floats, start: QuantumCircuit) -> Quantum
     if len(coefficients) == 1:
         circuit.rx(2 * math.acos(coefficients[0]), signal)
     else:
-        qubits = [*start.qregs[0], *circuit.qubits[start.num_qubits :]]
-        for turn, reflection in _phases(coefficients).reshape(-1, 2):
-            circuit.append(Block(walk.step(turn, reflection)), qubits, copy=False)
+        append_steps(circuit, walk, coefficients, [*start.qregs[0], *circuit.qubits[start.num_qubits :]])
     return circuit
+
+
+def append_steps(circuit: QuantumCircuit, walk: Walk, coefficients: Floats, qubits: list[Any]) -> None:
+    """The polynomial's steps of the walk, on the system, the work, the signal and the scratch."""
+    for turn, reflection in _phases(coefficients).reshape(-1, 2):
+        circuit.append(Block(walk.step(turn, reflection)), qubits, copy=False)
 
 
 def polynomial_filter(

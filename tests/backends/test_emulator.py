@@ -62,7 +62,7 @@ def test_a_small_weight_is_not_lost_beside_a_large_one():
 
 
 def test_a_walk_filter_flags_what_remains():
-    filter = Designer((-1.0, 1.0), 0.25, None).design([Band(np.pi / 2, 0.1, 0.3)], 1e-6).filter
+    filter = Designer((-1.0, 1.0), 0.25, None).design([Band(np.pi / 2, 0.1, 0.3)], 1e-6).shape.filter
     emulator = emulator_for([0.9, 0.0, -0.9, 0.0], [0.25] * 4)
     emulator.remove(1)
     positions, shares = emulator.flagged(filter)

@@ -20,6 +20,8 @@ from quanteig._gates.run import Usage, run_gates
 from quanteig._guide import read_guide
 from quanteig._methods.qsp import walk_plan
 from quanteig._methods.qsp.fixed_point import FixedPoint
+from quanteig._methods.qsp.flat_top import FlatTop, Top
+from quanteig._methods.qsp.nested import NestedFilter
 from quanteig._methods.qsp.walk_filter import Lobe, WalkFilter
 from quanteig._operators.restrict import restricted
 from quanteig._problem import Problem, read_problem, workspace_for
@@ -87,7 +89,7 @@ def pair(experiment):
 
 
 def usage_of(path):
-    parts = [Usage(f.queries * t.most_uses, t.most_uses, f.queries * t.deepest, f.queries) for f, t in path]
+    parts = [f.usage(t.most_uses, t.deepest) for f, t in path]
     return reduce(Usage.then, parts, Usage())
 
 
@@ -114,6 +116,16 @@ def test_the_formulas_equal_the_gates_of_a_built_circuit(H, options, degree):
     assert circuit.num_qubits == plan.resources.gates.logical_qubits
 
 
+@pytest.mark.parametrize(("H", "options"), [(random_sum(3, 21), {}), (ring(40), {"sector": 2})])
+def test_they_equal_those_of_a_two_stage_circuit(H, options):
+    problem, task, plan = planned(H, 0.5, **options)
+    first = WalkFilter(plan.walk, (Lobe(1.0, 0.3, 2),), 0.4)
+    filter = NestedFilter(first, FixedPoint(3, 0.1), FlatTop(plan.walk, (Top(0.5, 1.5, 0.3, 4, 0.4),)))
+    bits = plan.resources.settings["keep_bits"]
+    circuit = SearchCircuits(problem, task, keep_bits=bits).amplification(filter, FixedPoint(5, 0.3))
+    assert in_circuits([circuit]) == astuple(run_gates(plan.task, filter.usage(5, 5), bits))
+
+
 def test_a_whole_run_is_the_sum_of_its_circuits_and_near_the_worst_case():
     problem, task, plan = planned(ring(3, 1.5), 2.0, sector=1)
     path = max(paths(plan, 0, plan.start), key=usage_of)
@@ -131,25 +143,35 @@ def test_a_whole_run_is_the_sum_of_its_circuits_and_near_the_worst_case():
         (3.0, {"gamma": 0.9}),
         (6.0, {"sigma": 0.5}),
         (12.0, {"sigma": 0.5, "gamma": 0.9, "v0": guide()}),
+        (1.5, {"qubits": 16}),
+        (12.0, {"qubits": 16, "gamma": 0.9}),
     ],
 )
 def test_no_path_spends_more_than_is_counted(eps, options, monkeypatch):
     asked = []
     monkeypatch.setattr(walk_plan, "run_gates", lambda *given: asked.append(given[1]) or run_gates(*given))
-    plan = planned(ring(3, 1.5), eps, **options)[2]
-    assert plan.resources.queries == asked[0].queries
+    options = dict(options)
+    H = ring(3, 1.5).expand(SparsePauliOp("I" * idle)) if (idle := options.pop("qubits", 0)) else ring(3, 1.5)
+    plan = planned(H, eps, **options)[2]
+    queries = plan.resources.queries
+    bound = next(usage for usage in asked if usage.queries == queries)
+    assert bool(bound.nested) == bool(idle)
     most = reduce(Usage.or_else, map(usage_of, paths(plan, 0, plan.start)))
     assert most.queries > 0
-    assert most.or_else(asked[0]) == asked[0]
+    assert most.or_else(bound) == bound
 
 
-def test_rounding_the_weights_stays_within_its_share():
-    _, task, plan = planned(molecule("lih").H, 0.1, gamma=0.99, sector=4)
-    filter = plan.preparation(task.target.branches[0], (1.0, 1.04))[0]
-    # The bound in docs/gates.md takes the coefficients to sum to at most 4.
-    assert abs(coefficients_of(filter)).sum() <= 4
+@pytest.mark.parametrize("sector", [1, None])
+def test_rounding_the_weights_stays_within_its_share(sector):
+    _, task, plan = planned(molecule("lih").H, 1.0, gamma=0.99, sector=sector)
+    filter = plan.preparation(task.target.branches[0], (10.0, 10.4))[0]
+    assert isinstance(filter, NestedFilter) == (sector is None)
+    # The bound in docs/gates.md takes the coefficients to sum to at most these.
+    assert abs(coefficients_of(filter if sector else filter.first)).sum() <= 4
+    assert sector or abs(coefficients_of(filter.second)).sum() <= filter.second.spread
     error = 2.0 ** (1 - plan.resources.settings["keep_bits"])
-    assert 29 * plan.resources.queries * filter.queries * error <= (1 - 0.75**0.5) * 0.1**0.5
+    sensitivity = filter.usage(1, 1).sensitivity
+    assert 29 * plan.resources.queries * sensitivity * error <= (1 - 0.75**0.5) * 0.1**0.5
     assert error * plan.task.alpha <= plan.slack
 
 

@@ -38,6 +38,7 @@ class BisectionPlan:
     blur: float
     state: StateStage | None
     slack: float
+    overhang: float
     settings: dict[str, float]
     guaranteed: bool = True
 

@@ -89,6 +89,9 @@ class MedianFilter:
             total[close] = self.at_positions(positions[close])
         return total
 
+    def flag_probability(self, values: Floats, weights: Floats) -> float:
+        return float(weights @ self.probability(values))
+
     def amplitude(self, values: Floats) -> Floats:
         return np.sqrt(self.probability(values))
 

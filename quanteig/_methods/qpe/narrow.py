@@ -184,5 +184,16 @@ class NarrowPlanner:
         qubits = test.qubits if isinstance(test, CanonicalTest) else 0
         start, kept = (0.0, task.target.span), spare >= 1 and resolves
         return BisectionPlan(
-            task, readout, test, qubits, start, halvings, blur, state, self._slack, settings, kept
+            task,
+            readout,
+            test,
+            qubits,
+            start,
+            halvings,
+            blur,
+            state,
+            self._slack,
+            blur + self._slack,
+            settings,
+            kept,
         )

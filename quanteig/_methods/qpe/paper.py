@@ -64,6 +64,7 @@ def paper_plan(task: Task) -> BisectionPlan:
     }
     # The median is in fact within two ticks of a cut, not the four that the paper allows. That leaves
     # eps/8 of the error budget to an emulator.
+    blur, slack = precision / 2, task.eps / 8
     return BisectionPlan(
-        task, readout, test, test.qubits, start, halvings, precision / 2, state, task.eps / 8, settings
+        task, readout, test, test.qubits, start, halvings, blur, state, slack, blur / 2 + slack, settings
     )

@@ -2,26 +2,43 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from quanteig._gates.run import Usage
+from quanteig._methods.plan import Filter
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._methods.qsp.walk_filter import HEADROOM, Band, Lobe, WalkFilter
 from quanteig._types import Interval
 
+# A ripple is settled only to about a tenth, which moves a degree or an amplitude by less than this factor.
+_PLAY = 1.02
+
+
+class CountedFilter(Filter, Protocol):
+    def usage(self, uses: int, deepest: int) -> Usage:
+        """What so many uses spend, of which ``deepest`` are in one circuit."""
+
+
+class Shape(NamedTuple):
+    """A filter, with bounds on its flag's amplitude that hold for every spectrum.
+
+    The amplitude is at least ``least`` if the eigenvalue is in a pass band, and at most ``leak`` if all
+    eigenvalues are in the stop band. ``degree`` is that of the lobes.
+    """
+
+    filter: CountedFilter
+    least: float
+    leak: float
+    degree: int
+
 
 class Design(NamedTuple):
-    """A filter with |P| ≥ ``gain`` on its pass bands and |P| ≤ ``leak`` on the stop band, and its test."""
-
-    filter: WalkFilter
+    shape: Shape
     test: FixedPointTest
-    gain: float
-    leak: float
 
     @property
     def usage(self) -> Usage:
-        degree, uses = self.filter.queries, self.test.most_uses
-        return Usage(degree * uses, uses, degree * self.test.deepest, degree)
+        return self.shape.filter.usage(self.test.most_uses, self.test.deepest)
 
 
 @dataclass(frozen=True)
@@ -32,36 +49,53 @@ class Designer:
     weight: float
     first_miss: float | None
 
-    def _shape(self, bands: list[Band] | None, ripple: float) -> tuple[WalkFilter, float, float]:
-        if not bands:
-            return WalkFilter(self.walk, (), HEADROOM if bands is None else 0.0), HEADROOM, 0.0
+    def _lobes(self, bands: list[Band], ripple: float) -> Shape:
         lobes = tuple(Lobe.of(band, ripple) for band in bands)
         # Bound the sum's peak: a lobe, the mirror images at their nearest, and a second lobe halfway.
-        peak = 1 + sum(lobe.envelope(min(lobe.centre, math.pi - lobe.centre)) for lobe in lobes)
-        if len(lobes) == 2:
-            peak += max(lobe.envelope(abs(lobes[0].centre - lobes[1].centre) / 2) for lobe in lobes)
-        height, terms = HEADROOM / peak, 2 * len(lobes)
+        mirrors = [lobe.envelope(min(lobe.centre, math.pi - lobe.centre)) for lobe in lobes]
+        if len(lobes) == 1:
+            peak = 1 + mirrors[0]
+        elif bands[0].meets(bands[1]):
+            half = abs(lobes[0].centre - lobes[1].centre) / 2
+            peak = 1 + sum(mirrors) + max(lobe.envelope(half) for lobe in lobes)
+        else:
+            peak = 1 + max(mirrors) + 2 * ripple
+        filter, terms = WalkFilter(self.walk, lobes, HEADROOM / peak), 2 * len(lobes)
         low = min(lobe.envelope(band.inner) for lobe, band in zip(lobes, bands, strict=True))
-        return (
-            WalkFilter(self.walk, lobes, height),
-            height * (low - (terms - 1) * ripple),
-            height * terms * ripple,
-        )
+        gain = filter.height * (low - (terms - 1) * ripple)
+        return Shape(filter, gain * math.sqrt(self.weight), filter.height * terms * ripple, filter.queries)
+
+    def _shape(self, bands: list[Band], ripple: float) -> Shape:
+        """A filter that leaks in proportion to ``ripple``."""
+        return self._lobes(bands, ripple)
 
     def design(self, bands: list[Band] | None, miss: float, odds: float | None = None) -> Design:
-        """For a test that errs either way with at most ``miss``, or a state with leak² ≤ ``odds`` · signal.
+        """For a test that errs either way with at most ``miss``, or a state with leak² ≤ ``odds`` · least².
 
         ``None`` passes everything.
         """
         ripple = min(0.01, math.sqrt(self.weight * (miss if odds is None else odds)) / 2)
+        constant = WalkFilter(self.walk, (), HEADROOM if bands is None else 0.0)
         while True:
-            filter, gain, leak = self._shape(bands, ripple)
-            if gain <= 0:
+            shape = (
+                self._shape(bands, ripple) if bands else Shape(constant, HEADROOM * self.weight**0.5, 0, 0)
+            )
+            if shape.least <= 0:
                 ripple /= 4
                 continue
-            least = gain * math.sqrt(self.weight)
-            test = FixedPointTest.of(least, miss, self.first_miss)
-            allowed = math.sqrt(miss / test.slope) if odds is None else least * math.sqrt(odds)
-            if leak <= allowed:
-                return Design(filter, test, gain, leak)
-            ripple *= 0.9 * allowed / leak
+            test = FixedPointTest.of(shape.least, miss, self.first_miss)
+            allowed = math.sqrt(miss / test.slope) if odds is None else shape.least * math.sqrt(odds)
+            if shape.leak <= allowed:
+                return Design(shape, test)
+            ripple *= 0.9 * allowed / shape.leak
+
+    def bound(self, bands: list[Band], miss: float, odds: float | None = None) -> Usage:
+        """What no design for easier bands exceeds, although degrees and uses are rounded to integers."""
+        shape = self.design(bands, miss, odds).shape
+        play = _PLAY + 1 / shape.degree
+        test = FixedPointTest.of(shape.least / play, miss, self.first_miss)
+        usage = shape.filter.usage(test.most_uses, test.deepest)
+        queries, deepest, sensitivity = (
+            math.ceil(play * count) for count in (usage.queries, usage.deepest, usage.sensitivity)
+        )
+        return usage._replace(queries=queries, deepest=deepest, sensitivity=sensitivity)

@@ -28,6 +28,11 @@ class FixedPoint:
         """success(p) ≤ slope · p for every p."""
         return self.uses * math.tanh(self.uses * math.atanh(self.least)) / self.least
 
+    @property
+    def first_peak(self) -> float:
+        """The least p with success(p) = 1. Up to there, success is concave and rising."""
+        return self.least**2 + (1 - self.least**2) * math.sin(math.pi / 2 / self.uses) ** 2
+
     def success(self, probability: float) -> float:
         return min(1.0, chebyshev.complement(self.uses, self.least, math.sqrt(probability)))
 

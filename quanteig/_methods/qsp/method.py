@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from quanteig._gates.walk import padded
 from quanteig._methods.plan import Method, Plan
+from quanteig._methods.qsp.nested import MOST_WEIGHT
 from quanteig._methods.qsp.walk_end import EndPlan
 from quanteig._methods.qsp.walk_two_sided import TwoSidedPlan
 from quanteig._task import Task, qubits_for
@@ -16,7 +17,8 @@ _FIRST_MISS = 0.25
 class QSP(Method):
     """Dolph-Chebyshev filters on the walk, fixed-point amplification, and a search in the walk's angle.
 
-    It keeps the guarantee of `QPE` with far fewer queries and no clock registers.
+    It keeps the guarantee of `QPE` with far fewer queries and no clock registers. Where it is cheaper,
+    which is from about N = 2¹⁰ on, each filter has two stages.
 
     Parameters
     ----------
@@ -35,4 +37,8 @@ class QSP(Method):
             terms = padded(task.pauli, task.eps)
             work, task = qubits_for(len(terms.weights)), replace(task, pauli=terms, walk=terms.interval)
         sequential = task.weight <= 2**-15 if self.sequential is None else self.sequential
-        return kind(task, _FIRST_MISS if sequential else None, work)
+        plans = [kind(task, _FIRST_MISS if sequential else None, work)]
+        if task.weight > MOST_WEIGHT:
+            return plans[0]
+        plans.append(replace(plans[0], nested=True))
+        return min(plans, key=lambda plan: plan.resources.eigenvalue_queries)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quanteig._gates.run import Usage
 from quanteig._methods.qsp import chebyshev
 from quanteig._types import Floats, Interval
 
@@ -34,6 +35,10 @@ class Band(NamedTuple):
     inner: float
     outer: float
 
+    def meets(self, other: "Band") -> bool:
+        """Whether no stop band lies between the two."""
+        return abs(self.centre - other.centre) < self.outer + other.outer
+
 
 class Lobe(NamedTuple):
     centre: float
@@ -50,8 +55,30 @@ class Lobe(NamedTuple):
         return chebyshev.envelope(2 * self.degree, self.edge, math.sin(min(offset, math.pi) / 2))
 
 
+class Polynomial:
+    """A real polynomial of A, given as a function of the angle. Its degree is ``queries``."""
+
+    __slots__ = ()
+    walk: Interval
+
+    @property
+    def queries(self) -> int:
+        raise NotImplementedError
+
+    def at_angles(self, angles: Floats) -> Floats:
+        raise NotImplementedError
+
+    def amplitude(self, values: Floats) -> Floats:
+        lo, hi = self.walk
+        above, below = np.maximum(values - lo, 0), np.maximum(hi - values, 0)
+        return self.at_angles(2 * np.arctan2(np.sqrt(above), np.sqrt(below)))
+
+    def probability(self, values: Floats) -> Floats:
+        return self.amplitude(values) ** 2
+
+
 @dataclass(slots=True)
-class WalkFilter:
+class WalkFilter(Polynomial):
     """The polynomial P = ``height`` · Σ lobes, or the constant ``height`` if there is none."""
 
     walk: Interval
@@ -69,10 +96,11 @@ class WalkFilter:
             total += chebyshev.values(2 * degree, edge, offsets).reshape(2, -1).sum(axis=0)
         return self.height * total
 
-    def amplitude(self, values: Floats) -> Floats:
-        lo, hi = self.walk
-        above, below = np.maximum(values - lo, 0), np.maximum(hi - values, 0)
-        return self.at_angles(2 * np.arctan2(np.sqrt(above), np.sqrt(below)))
+    def usage(self, uses: int, deepest: int) -> Usage:
+        return Usage(self.queries * uses, uses, self.queries * deepest, self.queries)
+
+    def flag_probability(self, values: Floats, weights: Floats) -> float:
+        return float(weights @ self.probability(values))
 
     def probability(self, values: Floats) -> Floats:
         if len(values) > _MOST_SCALARS:

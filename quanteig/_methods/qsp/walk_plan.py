@@ -1,4 +1,4 @@
-"""The plan of the method "qsp". docs/queries.md derives its failure bound.
+"""The plan of the method "qsp". docs/qsp.md derives its failure bound.
 
 A step passes the first 1 − ρ of the interval and stops everything beyond ρ of it. A flag then
 leaves the first ρ, and no flag leaves the last ρ.
@@ -9,25 +9,54 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from quanteig._gates.run import Usage, keep_bits_for, run_gates
-from quanteig._methods.qsp.design import Design, Designer
+from quanteig._methods.plan import Experiment
+from quanteig._methods.qsp.design import CountedFilter, Design, Designer
+from quanteig._methods.qsp.fixed_point import FixedPointTest
+from quanteig._methods.qsp.nested import MOST_WEIGHT, NestedDesigner, Stages
 from quanteig._methods.qsp.walk_filter import Band, angle_of
 from quanteig._operators.base import norm_bound
 from quanteig._resources import Resources
 from quanteig._task import Task
 from quanteig._types import Interval
 
-# This ρ balances the number of steps against the sharpness of each filter.
-SHRINK = 0.77
+# Each ρ balances the number of steps against the sharpness of the filters, with one stage and with two.
+_SHRINK, _NESTED_SHRINK = 0.77, 0.73
+# Of two lobes, the wider gains little once its stop band is this many half pass bands away.
+_WIDEST = 6
+# From this many lengths away from an end of the walk, arccos raises a pass band's share by at most a factor.
+END_ZONE, _DISTORTION = 8, 1.061
+
+
+def experiment(design: Design) -> Experiment:
+    return Experiment(design.shape.filter, design.test)
+
+
+def _band(centre: float, share: float, gap: float) -> Band:
+    """The band with this angular ``gap``, whose pass band is ``share`` of the way to the stop band."""
+    outer = min(gap * (1 - share / 2) / (1 - share), 1.5)
+    return Band(centre, outer * share / (2 - share), outer)
 
 
 @dataclass(frozen=True)
 class WalkPlan:
-    """What the one-sided and two-sided searches share. ``work_qubits`` are the walk's own."""
+    """What the one-sided and two-sided searches share.
+
+    ``work_qubits`` are the walk's own, and ``nested`` says whether the search's filters have two stages.
+    """
 
     task: Task
     first_miss: float | None
     work_qubits: int
+    nested: bool = False
     guaranteed: bool = True
+
+    @property
+    def shrink(self) -> float:
+        return _NESTED_SHRINK if self.nested else _SHRINK
+
+    @property
+    def overhang(self) -> float:
+        return self.slack + 2 * self._rounding
 
     @property
     def slack(self) -> float:
@@ -55,9 +84,18 @@ class WalkPlan:
     def _eps(self) -> float:
         return self.task.eps - self.slack - 2 * self._rounding
 
+    def _designer_for(self, nested: bool) -> Designer:
+        if nested:
+            stages = Stages.tuned(self.task.weight, self.task.failure_probability)
+            return NestedDesigner(self.walk, self.task.weight, self.first_miss, stages)
+        return Designer(self.walk, self.task.weight, self.first_miss)
+
     @cached_property
     def _designer(self) -> Designer:
-        return Designer(self.walk, self.task.weight, self.first_miss)
+        return self._designer_for(self.nested)
+
+    def _steps_to(self, length: float, goal: float) -> int:
+        return math.ceil(math.log(max(length / goal, 1.0)) / -math.log(self.shrink))
 
     def _bands(self, passed: list[Interval], window: list[Interval]) -> list[Band] | None:
         """Bands that pass these intervals and stop all outside the window, or ``None`` if it holds all."""
@@ -70,23 +108,32 @@ class WalkPlan:
             if stops and first <= hi and last >= lo:
                 a, b = angle_of(first, self.walk), angle_of(last, self.walk)
                 bands.append(Band((a + b) / 2, (b - a) / 2, min(abs(stop - (a + b) / 2) for stop in stops)))
-        return bands
+        if len(bands) < 2:
+            return bands
+        gap = min(band.outer - band.inner for band in bands)
+        return [b._replace(outer=min(b.outer, max(b.inner + gap, _WIDEST * b.inner))) for b in bands]
 
-    def _worst(self, passed: float, gap: float, lobes: int, miss: float, odds: float | None = None) -> Usage:
-        """Bounds on what bands with these lengths spend, wherever they lie."""
-        share, gap = passed / (passed + gap), gap / self._alpha
-        # Within eight lengths of an end, arccos distorts the share to at most its root, but widens the gap.
-        stretch = max(1.0, math.sqrt((1 - share) / (18 * gap)))
-        most = Usage()
-        for part, angle, centre in (
-            (1.061 * share / (1 + 0.061 * share), gap, math.pi / 2),
-            (share**0.5, stretch * gap, 0),
-        ):
-            outer = min(angle * (1 - part / 2) / (1 - part), 1.5)
-            bands = [Band(centre, outer * part / (2 - part), outer)] * lobes
-            most = most.or_else(self._designer.design(bands, miss, odds).usage)
-        # The factor covers the rounding of degrees to integers.
-        return Usage(*(math.ceil(1.5 * count) for count in most))
+    def _steepest(self, first: float, last: float) -> float:
+        """The most that λ changes per unit of angle, between two values."""
+        lo, hi = self.walk
+        value = min(max((lo + hi) / 2, first), last)
+        return math.sqrt(max(0.0, (value - lo) / self._alpha * (hi - value) / self._alpha)) * self._alpha
+
+    def _inner_band(self, passed: float, gap: float, slope: float, centre: float = math.pi / 2) -> Band:
+        """The hardest band of these lengths outside the end zones, where dλ/dθ is at most ``slope``."""
+        share = passed / (passed + gap)
+        return _band(centre, _DISTORTION * share / (1 + (_DISTORTION - 1) * share), gap / slope)
+
+    def _end_band(self, passed: float, gap: float, inward: bool = True) -> Band:
+        """The hardest band in an end zone. Leading ``inward``, its share may grow to the share's root."""
+        slope = self._alpha * min(1.0, math.sqrt(2 * (END_ZONE + 1) * (passed + gap) / self._alpha))
+        band = _band(0.0, (passed / (passed + gap)) ** (0.5 if inward else 1), gap / slope)
+        return band._replace(centre=band.inner)
+
+    def _one_band(self, designer: Designer, passed: float, gap: float, *errors: float) -> Usage:
+        """A bound on what one band of these lengths spends, wherever it lies."""
+        inner, end = self._inner_band(passed, gap, self._alpha), self._end_band(passed, gap)
+        return designer.bound([inner], *errors).or_else(designer.bound([end], *errors))
 
     @property
     def _odds(self) -> float:
@@ -101,32 +148,43 @@ class WalkPlan:
     def _state_miss(self) -> float:
         return self.task.state_failure / (1 + self.task.weak_side)
 
-    def _state_design(self, known: Interval) -> Design:
+    @property
+    def _known(self) -> float:
+        """The longest interval that the state's filter may have to pass."""
+        raise NotImplementedError
+
+    @cached_property
+    def _state(self) -> tuple[Usage, bool]:
+        """The state's worst case, and whether two stages give it."""
+        lengths = self._known, self._eps - self._known
+        return min(
+            (self._one_band(self._designer_for(nested), *lengths, self._state_miss, self._odds), nested)
+            for nested in {False, self.task.weight <= MOST_WEIGHT}
+        )
+
+    def _state_design(self, known: Interval) -> tuple[CountedFilter, FixedPointTest]:
         """Pass the interval known to hold the eigenvalue, and stop what may be over eps from it."""
         bands = self._bands([known], [(known[1] - self._eps, known[0] + self._eps)])
-        return self._designer.design(bands, self._state_miss, self._odds)
+        design = self._designer_for(self._state[1]).design(bands, self._state_miss, self._odds)
+        return design.shape.filter, design.test
 
-    def _resources(self, steps: int, search: Usage, known: float) -> Resources:
+    def _resources(self, steps: int, search: Usage) -> Resources:
         task, state = self.task, Usage()
         if task.gamma is not None:
-            state = self._worst(known, self._eps - known, 1, self._state_miss, self._odds)
-            state = state.then(state) if task.weak_side else state
+            state = self._state[0].then(self._state[0]) if task.weak_side else self._state[0]
+        whole, gates = search.then(state), None
         sizes = {
             "system": task.system_qubits,
             "partner": task.partner_qubits,
             "walk": self.work_qubits,
             "signal": 1,
+            "marker": min(1, whole.nested),
         }
         registers = {name: size for name, size in sizes.items() if size}
-        settings = {"alpha": self._alpha, "shrink": SHRINK}
-        whole, gates = search.then(state), None
+        settings = {"alpha": self._alpha, "shrink": self.shrink}
         if task.pauli is not None:
             settings["keep_bits"] = keep_bits = keep_bits_for(task, whole)
             gates = run_gates(task, whole, keep_bits)
         return Resources(
             "qsp", search.queries, state.queries, whole.deepest, steps, registers, settings, gates
         )
-
-
-def steps_to(length: float, goal: float) -> int:
-    return math.ceil(math.log(max(length / goal, 1.0)) / -math.log(SHRINK))

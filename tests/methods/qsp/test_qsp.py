@@ -54,13 +54,14 @@ def test_a_design_states_its_actual_gain_and_ripple(centres, outer, share):
         [Band(c, share * outer, outer) for c in centres], 1e-3
     )
     angles = np.linspace(0, np.pi, 4001)
-    heights, away = design.filter.at_angles(angles), abs(angles[:, None] - centres).min(axis=1)
+    shape = design.shape
+    heights, away = shape.filter.at_angles(angles), abs(angles[:, None] - centres).min(axis=1)
     assert abs(heights).max() <= 0.99 + 1e-9
-    assert (heights[away <= share * outer] >= design.gain * (1 - 1e-9)).all()
-    assert (abs(heights[away >= outer]) <= design.leak * (1 + 1e-9)).all()
-    np.testing.assert_allclose(chebval(-np.cos(angles), coefficients_of(design.filter)), heights, atol=1e-9)
+    assert (heights[away <= share * outer] >= 8 * shape.least * (1 - 1e-9)).all()
+    assert (abs(heights[away >= outer]) <= shape.leak * (1 + 1e-9)).all()
+    np.testing.assert_allclose(chebval(-np.cos(angles), coefficients_of(shape.filter)), heights, atol=1e-9)
     assert math.prod(stage.miss for stage in design.test.stages) <= 1e-3
-    assert sum(stage.success(design.leak**2) for stage in design.test.stages) <= 1e-3
+    assert sum(stage.success(shape.leak**2) for stage in design.test.stages) <= 1e-3
 
 
 @pytest.mark.parametrize("method", [QSP(sequential=False), QSP(sequential=True)])
