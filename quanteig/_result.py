@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, field
 from numbers import Integral
 from typing import Any
 
 from quanteig._density import DensityMatrix
+from quanteig._plots import plot_search
 from quanteig._resources import Resources
 from quanteig._types import Interval
 
@@ -30,20 +31,25 @@ class Step:
 
     Attributes
     ----------
+    interval
+        Where the eigenvalue is known to lie after this step, in the units of A. For "nearest" it holds
+        the distance from sigma, and for "LM" the magnitude. It is ``None`` in a step that was pickled
+        without one.
     threshold
-        Where the spectrum was cut, in the units of A. For "nearest" it is a radius around
-        sigma, and for "LM" a magnitude.
+        The edge of the part of the spectrum that the step looked at, in the same units. Finding nothing
+        does not put the eigenvalue beyond it, because a filter fades before its edge: read ``interval``.
     measured
         The statistic made from the measured outcomes.
     cutoff
         The value that ``measured`` had to exceed.
     decision
-        Whether an eigenvalue was found on the wanted side of the threshold.
+        Whether the step saw an eigenvalue on the wanted side of the threshold.
     queries
         What the step spent.
     kind
         "cut", or "side" for the last step of a two-sided search, which asks whether the
-        eigenvalue is the upper of the two candidates. Its threshold is that candidate.
+        eigenvalue is the upper of the two candidates. Its threshold is that candidate, and its interval
+        holds the eigenvalue itself.
     """
 
     threshold: float
@@ -52,6 +58,7 @@ class Step:
     decision: bool
     queries: int
     kind: str = "cut"
+    interval: Interval | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +84,9 @@ class EigenResult:
         when a sampler is not known to be exact, or when rounding leaves the state's weight in doubt.
     caveat
         Why ``guaranteed`` is False, and otherwise empty.
+    alpha_assumed
+        True if A had no rows to read. The queries are then those of a block encoding whose α is half
+        the width of ``bounds``. A real one, from the rows, may have a far larger α, and cost that much more.
     """
 
     eigenvalue: float
@@ -92,6 +102,7 @@ class EigenResult:
     resources: Resources
     guaranteed: bool = True
     caveat: str = ""
+    alpha_assumed: bool = False
     # It is no field, so that asdict and pickles hold the result without the matrix.
     _circuit: InitVar[_Builder | None] = None
 
@@ -100,6 +111,15 @@ class EigenResult:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_circuit"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"alpha_assumed": state["bounds_source"] == "lanczos"} | state)
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the search closing in. It needs the ``plot`` extra."""
+        return plot_search(
+            self.steps, f"{self.method}: {format_value(self.eigenvalue, self.eps)} ± {self.eps:.2g}", self.eps
+        )
 
     def circuit(self, step: int | str, job: int = -1, *, fault_tolerant: bool = False) -> Any:
         """Build the ``QuantumCircuit`` behind a step, whichever back end ran it.
@@ -148,12 +168,14 @@ class EigenResult:
 
     def __repr__(self) -> str:
         caveat = "" if self.guaranteed else f" (not guaranteed: {self.caveat or 'see the settings'})"
+        alpha = (self.bounds[1] - self.bounds[0]) / 2
+        assumed = f", with α = {alpha:.3g} assumed from the bounds" if self.alpha_assumed else ""
         rows = {
             "eigenvalue": f"{format_value(self.eigenvalue, self.eps)} ± {self.eps:.2g}{caveat}",
             "rho": repr(self.rho),
             "bounds": f"[{self.bounds[0]:.6g}, {self.bounds[1]:.6g}] ({self.bounds_source})",
             "method": f"{self.method}, {len(self.steps)} steps, {self.resources.qubits} qubits",
-            "queries": f"{self.queries:.3g} of at most {self.resources.queries:.3g}",
+            "queries": f"{self.queries:.3g} of at most {self.resources.queries:.3g}{assumed}",
             "backend": f"{self.backend}, {self.matvecs} matvecs",
         }
         return "\n".join(f"{name:>10}: {text}" for name, text in rows.items())

@@ -9,6 +9,7 @@ from quanteig._methods.plan import Amplifier, Device, Experiment, Filter, Plan
 from quanteig._progress import progress_bar
 from quanteig._result import Step
 from quanteig._task import Branch, Target, Task
+from quanteig._types import Interval
 
 
 class Prepared(NamedTuple):
@@ -18,8 +19,8 @@ class Prepared(NamedTuple):
     amplifier: Amplifier
 
 
-# A step's kind, its depth, its statistic, the cutoff for that, and the queries that it spent.
-_Record = tuple[str, float, float, float, int]
+# A step's kind, its depth, its statistic, the cutoff for that, the queries that it spent, and what it left.
+_Record = tuple[str, float, float, float, int, Interval]
 
 
 class Outcome(NamedTuple):
@@ -28,14 +29,21 @@ class Outcome(NamedTuple):
     prepared: Prepared | None
     target: Target
     records: list[_Record]
+    overhang: float
 
     @property
     def steps(self) -> tuple[Step, ...]:
         """The decisions as users read them. They cost a good part of a search, so are made on request."""
-        steps = []
-        for kind, depth, measured, cutoff, queries in self.records:
-            threshold = self.target.threshold(depth) if kind == "cut" else self.target.branches[0].at(depth)
-            steps.append(Step(threshold, measured, cutoff, measured > cutoff, queries, kind))
+        steps, target = [], self.target
+        for kind, depth, measured, cutoff, queries, (near, far) in self.records:
+            if kind == "cut":
+                threshold = target.threshold(depth)
+                near = target.threshold(max(near - self.overhang, 0.0))
+                far = target.threshold(min(far + self.overhang, target.span))
+            else:
+                threshold = target.branches[0].at(depth)
+            left = (near, far) if near <= far else (far, near)
+            steps.append(Step(threshold, measured, cutoff, measured > cutoff, queries, kind, left))
         return tuple(steps)
 
 
@@ -44,30 +52,34 @@ def search(task: Task, plan: Plan, device: Device, rng: np.random.Generator, pro
     target, interval, queries = task.target, plan.start, 0
     records: list[_Record] = []
 
-    def decide(experiment: Experiment, depth: float, kind: str) -> bool:
+    def decide(
+        experiment: Experiment, depth: float, kind: str, if_found: Interval, if_empty: Interval
+    ) -> bool:
         nonlocal queries
         measured, cutoff, uses = experiment.test.run(device, experiment.filter)
-        spent = uses * experiment.filter.queries
+        spent, found = uses * experiment.filter.queries, measured > cutoff
         queries += spent
-        records.append((kind, depth, measured, cutoff, spent))
-        return measured > cutoff
+        records.append((kind, depth, measured, cutoff, spent, if_found if found else if_empty))
+        return found
 
     most_steps = plan.resources.search_steps if progress else 0
     with progress_bar("search", progress) as report:
         while cut := plan.cut(len(records), interval):
-            interval = cut.if_found if decide(cut.experiment, cut.depth, "cut") else cut.if_empty
+            found = decide(cut.experiment, cut.depth, "cut", cut.if_found, cut.if_empty)
+            interval = cut.if_found if found else cut.if_empty
             if progress:
                 report(len(records) / (most_steps + 1))
 
         branch, depth = target.branches[0], sum(interval) / 2
-        if target.two_sided and not decide(plan.side(interval), depth, "side"):
-            branch = target.branches[1]
+        if target.two_sided:
+            upper, lower = (side.between(depth - task.eps, depth + task.eps) for side in target.branches)
+            branch = target.branches[0 if decide(plan.side(interval), depth, "side", upper, lower) else 1]
 
     def value_on(branch: Branch) -> float:
         return min(max(branch.at(depth), task.bounds[0]), task.bounds[1])
 
     if task.gamma is None:
-        return Outcome(value_on(branch), queries, None, target, records)
+        return Outcome(value_on(branch), queries, None, target, records, plan.overhang)
 
     # An eigenvalue too faint to prepare may have won the side, and then the promised one is opposite.
     for side in target.branches if task.weak_side and branch is target.branches[0] else [branch]:
@@ -75,7 +87,9 @@ def search(task: Task, plan: Plan, device: Device, rng: np.random.Generator, pro
         amplifier, uses = schedule.prepare(device, window, rng)
         queries += uses * window.queries
         if amplifier is not None:
-            return Outcome(value_on(side), queries, Prepared(window, amplifier), target, records)
+            return Outcome(
+                value_on(side), queries, Prepared(window, amplifier), target, records, plan.overhang
+            )
     raise empty_window(task, value_on(branch))
 
 

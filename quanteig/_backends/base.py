@@ -96,5 +96,6 @@ class Backend:
             resources=plan.resources,
             guaranteed=not caveat,
             caveat=caveat,
+            alpha_assumed=problem.operator.discs is None,
             _circuit=transcript.circuit,
         )

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from quanteig._memory import format_bytes
+from quanteig._plots import pyplot
 from quanteig._result import format_value
 
 FORMAT_VERSION = 1
@@ -167,13 +168,7 @@ class Comparison:
 
     def plot(self) -> Any:
         """A matplotlib figure of wall time, rows read and error. It needs the ``plot`` extra."""
-        try:
-            import matplotlib.pyplot as plt
-        except ImportError:
-            raise ImportError(
-                'Plots need matplotlib. Install it, or quanteig with its "plot" extra.'
-            ) from None
-        figure, panels = plt.subplots(
+        figure, panels = pyplot().subplots(
             1, 3, figsize=(11, 1.4 + 0.35 * len(self.rows)), sharey=True, layout="constrained"
         )
         labels = {"seconds": "wall time (s)", "rows_read": "rows read", "error": "error (dashed: eps)"}
