@@ -93,6 +93,14 @@ def beside_slepc(bench):
     mean = statistics.geometric_mean(ratios)
     note = f"quanteig is {mean:.2g} times faster in geometric mean, and {min(ratios):.2g} times at worst."
     bench.publish("petsc", f"{note}\n\n{table(header, speed)}")
-    header = ["Problem", "k", "Gain from 2 ranks", "SLEPc's", "MB a rank, 1 rank", "2 ranks", "SLEPc, 2 ranks"]
+    header = [
+        "Problem",
+        "k",
+        "Gain from 2 ranks",
+        "SLEPc's",
+        "MB a rank, 1 rank",
+        "2 ranks",
+        "SLEPc, 2 ranks",
+    ]
     header += ["Reductions a step", "In all, a product", f"Model: {MANY:,} ranks (s)"]
     bench.publish("petsc-scaling", table(header, scaling))

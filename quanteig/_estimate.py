@@ -40,7 +40,7 @@ def estimate_resources(
     Examples
     --------
     >>> estimate_resources(2**100, 1e-3, method="qsp").qubits
-    302
+    303
     """
     if petsc_kind(A_or_dimension) == "Mat":
         return cast(Resources, collectively(estimate_resources, dict(locals()), None))

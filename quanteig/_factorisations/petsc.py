@@ -137,7 +137,9 @@ class PetscFactoriser:
     def _factors(self, system: Equilibrated[Any], tolerance: float, only_definite: bool) -> Factors | None:
         if self._ranks.all(system.row_norms == abs(system.diagonal)):
             # MUMPS is very slow on a matrix of many separate parts.
-            return checked(Solver(lambda b: (b.T / system.diagonal).T, 2e-9 * self._A.size), system, tolerance)
+            return checked(
+                Solver(lambda b: (b.T / system.diagonal).T, 2e-9 * self._A.size), system, tolerance
+            )
         mat = system.matrix.mat
         mat.setOption(petsc().Mat.Option.HERMITIAN, True)
         if self._callers:

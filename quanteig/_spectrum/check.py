@@ -54,16 +54,33 @@ class Verdict(NamedTuple):
         return int(failed.argmax()) if failed.any() else len(failed)
 
 
+def _discount_dominant(transformation: Transformation, images: Array, block: Array, size: float) -> None:
+    """Shrink the residuals along deflated vectors to the harm that they do.
+
+    A residual r along a point μ far beyond ``size`` turns the vector by r/μ, and moves its point by r²/μ.
+    """
+    space = transformation.pencil.space
+    points = space.dots(transformation.apply_rows(block), space.duals(block))
+    if not (dominant := abs(points) > DOMINANT * size).any():
+        return
+    for image in images:
+        overlaps = space.overlaps(block, space.dual(image))
+        harm = np.minimum(1, np.maximum(size, abs(overlaps)) / np.maximum(abs(points), size))
+        space.subtract(overlaps * (1 - harm) * dominant, block, image)
+
+
 def _through_the_inverse(
-    transformation: Transformation, solution: Solution, accuracy: Accuracy
+    transformation: Transformation, solution: Solution, accuracy: Accuracy, deflated: Sequence[Array] = ()
 ) -> tuple[Floats, Floats]:
     """Strict and lenient errors on the transformed operator, for an inverse that is not ours or not exact."""
     assert solution.vectors is not None
     space, points = transformation.pencil.space, solution.points
     images = transformation.apply_rows(solution.vectors) - points[:, None] * solution.vectors
+    size = abs(points).max()
+    for block in deflated:
+        _discount_dominant(transformation, images, block, size or 1.0)
     # Rounding along the larger points' vectors says nothing about these.
     residuals = np.array([space.project(image, [solution.vectors])[0] for image in images])
-    size = abs(points).max()
     asked = transformation.residuals(points, accuracy.radius(transformation.eigenvalues(points)), size)
     noise = np.minimum(1e3 * solution.resolutions, _MOST_NOISE * size)
     errors = residuals / (np.maximum(np.maximum(asked, noise), _RELATIVE_RESOLUTION * abs(points)) + 1e-300)
@@ -87,7 +104,7 @@ def checked(
         zeros = np.zeros(len(solution.points))
         return Verdict(transformation.eigenvalues(solution.points), zeros, zeros, zeros, zeros)
     budget.products += len(vectors)
-    verdict = _on_the_pencil(transformation, solution, accuracy, budget)
+    verdict = _on_the_pencil(transformation, solution, deflated, accuracy, budget)
     if len(vectors) == 1 and not deflated:
         return verdict
     overlaps = overlap_errors(transformation.pencil.space, vectors, deflated)
@@ -98,13 +115,20 @@ def checked(
 
 
 def _on_the_pencil(
-    transformation: Transformation, solution: Solution, accuracy: Accuracy, budget: Budget
+    transformation: Transformation,
+    solution: Solution,
+    deflated: Sequence[Array],
+    accuracy: Accuracy,
+    budget: Budget,
 ) -> Verdict:
     pencil, vectors = transformation.pencil, solution.vectors
     assert vectors is not None
     claimed, zeros = transformation.eigenvalues(solution.points), np.zeros(len(solution.points))
     if pencil.A is None:
-        return Verdict(claimed, zeros, *_through_the_inverse(transformation, solution, accuracy), zeros)
+        budget.products += sum(map(len, deflated))
+        return Verdict(
+            claimed, zeros, *_through_the_inverse(transformation, solution, accuracy, deflated), zeros
+        )
 
     step = max(1, _BLOCK_ENTRIES // pencil.space.dimension)
     pieces = [

@@ -10,7 +10,8 @@ from quanteig._methods.qpe.estimation_law import folded_quantile, position_of
 from quanteig._methods.qpe.median_filter import MedianFilter, Readout
 from quanteig._methods.qpe.median_sampler import BATCH
 from quanteig._methods.qpe.phase_law import outcome_probabilities
-from quanteig._methods.qsp.walk_filter import Band, Designer
+from quanteig._methods.qsp.design import Designer
+from quanteig._methods.qsp.walk_filter import Band
 
 
 def emulator_for(values, weights, seed=0):

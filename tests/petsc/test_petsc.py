@@ -110,7 +110,11 @@ def test_the_command_line_reports_an_error_once(tmp_path):
     damaged = bytearray(binary(sp.eye_array(6)))
     damaged[4 * (4 + 6 + 5)] = 1
     (path := tmp_path / "A.petsc").write_bytes(damaged)
-    for arguments, words in [([path], "out of range"), ([tmp_path / "B.petsc"], "No such"), ([path, "-x"], "-x")]:
+    for arguments, words in [
+        ([path], "out of range"),
+        ([tmp_path / "B.petsc"], "No such"),
+        ([path, "-x"], "-x"),
+    ]:
         run = launch(3, "-m", "quanteig", "solve", *arguments)
         assert run.returncode > 0
         assert run.stderr.count("quanteig: error:") == 1
@@ -119,7 +123,9 @@ def test_the_command_line_reports_an_error_once(tmp_path):
 
 @needs_petsc
 def test_the_manuals_script(tmp_path, monkeypatch):
-    script = (HERE.parent.parent / "docs" / "petsc.md").read_text("utf-8").split("```python")[1].split("```")[0]
+    script = (
+        (HERE.parent.parent / "docs" / "petsc.md").read_text("utf-8").split("```python")[1].split("```")[0]
+    )
     monkeypatch.chdir(tmp_path)
     run = launch(2, "-c", script)
     assert run.stdout.splitlines() == ["[1. 2. 3. 4.]", "0.000987 0.000987"], run.stderr

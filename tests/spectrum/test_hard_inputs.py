@@ -191,8 +191,9 @@ def test_the_callers_inverse_in_single_precision(side, sigma):
 def test_an_inverse_alone_beside_an_unwanted_eigenvalue(backend, which, expected):
     values, sigma = np.r_[np.arange(200.0), 100, 100], 100 + 1e-9
     inverse, dummy = sp.diags_array(1 / (values - sigma)), LinearOperator((202, 202), None, dtype=float)
-    w = eigsh(dummy, 4, sigma=sigma, which=which, OPinv=inverse, backend=backend, rng=0)[0]
-    np.testing.assert_allclose(w, expected, rtol=1e-12)
+    for seed in range(6):
+        w = eigsh(dummy, 4, sigma=sigma, which=which, OPinv=inverse, backend=backend, rng=seed)[0]
+        np.testing.assert_allclose(w, expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("size", [1e4, 1e10])

@@ -91,7 +91,10 @@ def _hermitian_part(matrix: SplitMatrix, name: str, allowance: Allowance) -> Pet
     """Judge the asymmetry in the same bands as on one process."""
     ranks, own, mirror = matrix.ranks, matrix.own_rows(), matrix.adjoint().own_rows()
     with ranks.agreed():
-        skews, sizes = 2 * row_sums(abs(own / 2 - mirror / 2)), row_sums(abs(own).maximum(abs(mirror)))
+        skews, sizes = (
+            2 * row_sums(abs(csr_array(own / 2 - mirror / 2))),
+            row_sums(abs(own).maximum(abs(mirror))),
+        )
         offsets = (own.indices - _rows_of(own, ranks.rows().start))[own.data != 0]
         mean = csr_array(own / 2 + mirror / 2)
     above, below = ranks.sum(np.array([(offsets > 0).sum(), (offsets < 0).sum()], float))

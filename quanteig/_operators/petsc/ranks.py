@@ -118,7 +118,9 @@ class Ranks(Partition):
             if time.monotonic() > deadline:
                 traceback.print_exception(error, file=sys.__stderr__)
                 print(
-                    f"quanteig: rank {self.rank} failed alone, so the job ends.", file=sys.__stderr__, flush=True
+                    f"quanteig: rank {self.rank} failed alone, so the job ends.",
+                    file=sys.__stderr__,
+                    flush=True,
                 )
                 self.comm.Abort(1)
             time.sleep(1e-3)
