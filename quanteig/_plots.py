@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
+# Queries get a logarithmic axis if they span this factor.
+_DECADES = 100
+
 
 def pyplot() -> Any:
     try:
@@ -31,7 +34,8 @@ def plot_search(steps: Sequence[Any], title: str, eps: float) -> Any:
     figure, (closing, cost) = pyplot().subplots(1, 2, figsize=(9, 3.6), layout="constrained")
     spent = [float(max(1, total)) for total in accumulate(step.queries for step in cuts)]
     lengths = [step.interval[1] - step.interval[0] for step in cuts]
-    cost.loglog(spent, lengths, color="0.7")
+    cost.plot(spent, lengths, color="0.7")
+    cost.set(xscale="log" if spent[-1] > _DECADES * spent[0] else "linear", yscale="log")
     for decision, color, label in ((True, "C0", "the step saw an eigenvalue"), (False, "C1", "it saw none")):
         if chosen := [i for i, step in enumerate(cuts) if step.decision == decision]:
             ends = zip(*(cuts[i].interval for i in chosen), strict=True)
@@ -42,9 +46,10 @@ def plot_search(steps: Sequence[Any], title: str, eps: float) -> Any:
             )
     closing.set(xlabel="step", ylabel=f"{_quantity(steps, cuts)}: the interval left")
     closing.xaxis.get_major_locator().set_params(integer=True)
-    closing.legend()
+    figure.legend(loc="outside lower center", ncols=2)
     cost.axhline(eps, color="0.4", linestyle="--", label="eps")
     cost.set(xlabel="queries spent", ylabel="length of the interval")
-    cost.legend()
+    cost.legend(loc="upper right")
+    cost.tick_params(which="minor", labelbottom=False)
     figure.suptitle(title, fontsize="medium")
     return figure

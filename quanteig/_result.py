@@ -32,9 +32,9 @@ class Step:
     Attributes
     ----------
     interval
-        Where the eigenvalue is known to lie after this step, in the units of A. For "nearest" it holds
-        the distance from sigma, and for "LM" the magnitude. It is ``None`` in a step that was pickled
-        without one.
+        Where the eigenvalue is known to lie after this step, in the units of A. A search is two-sided if
+        sigma, or zero for "LM" and "SM", lies within the bounds. Its cuts hold the distance from sigma, or
+        the magnitude. It is ``None`` in a step that was pickled without one.
     threshold
         The edge of the part of the spectrum that the step looked at, in the same units. Finding nothing
         does not put the eigenvalue beyond it, because a filter fades before its edge: read ``interval``.

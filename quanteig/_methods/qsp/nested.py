@@ -13,7 +13,7 @@ from quanteig._types import Floats
 
 # Beyond this weight of the start state, there is too little amplification to split in two.
 MOST_WEIGHT = 2.0**-7
-# The rest were tuned for the fewest queries. The failure bound holds whatever they are.
+# The rest were tuned for the fewest queries. `NestedDesigner` asserts what the proof needs of them.
 # The inner sequence turns the eigenvector's own amplitude by at most this angle, and the lobes' leak by that.
 _MOST_TURN, _LEAK_TURN = 0.45, 0.67
 # The flat top's leak over its window's ripple, roughly.
@@ -90,6 +90,8 @@ class NestedDesigner(Designer):
         assert isinstance(lobes.filter, WalkFilter)
 
         signal, noise = lobes.least**2, lobes.leak**2
+        assert signal + noise < inner.first_peak
+        assert level <= plateau.gain
         unsaturated = inner.success(signal + noise) * min(
             plateau.gain**2 * signal / (signal + noise), level**2
         )

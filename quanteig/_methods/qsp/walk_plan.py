@@ -6,7 +6,7 @@ leaves the first ρ, and no flag leaves the last ρ.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 from quanteig._gates.run import Usage, keep_bits_for, run_gates
 from quanteig._methods.plan import Experiment
@@ -21,6 +21,8 @@ from quanteig._types import Interval
 
 # Each ρ balances the number of steps against the sharpness of the filters, with one stage and with two.
 _SHRINK, _NESTED_SHRINK = 0.77, 0.73
+# Below this share of the walk's norm, rounding would close the gap of the last filters.
+_LEAST_EPS = 2.5e-14
 # Of two lobes, the wider gains little once its stop band is this many half pass bands away.
 _WIDEST = 6
 # From this many lengths away from an end of the walk, arccos raises a pass band's share by at most a factor.
@@ -31,10 +33,10 @@ def experiment(design: Design) -> Experiment:
     return Experiment(design.shape.filter, design.test)
 
 
-def _band(centre: float, share: float, gap: float) -> Band:
-    """The band with this angular ``gap``, whose pass band is ``share`` of the way to the stop band."""
+def _band(centre: float, share: float, gap: float, distorted: float) -> Band:
+    """A band with this angular ``gap``, whose pass band is from ``share`` to ``distorted`` of the way out."""
     outer = min(gap * (1 - share / 2) / (1 - share), 1.5)
-    return Band(centre, outer * share / (2 - share), outer)
+    return Band(centre, outer * distorted / (2 - distorted), outer)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,14 @@ class WalkPlan:
     work_qubits: int
     nested: bool = False
     guaranteed: bool = True
+
+    def __post_init__(self) -> None:
+        if self.task.eps < (floor := _LEAST_EPS * norm_bound(self.task.walk)):
+            lo, hi = self.task.walk
+            raise ValueError(
+                f'method="qsp" walks on [{lo:.3g}, {hi:.3g}], whatever the bounds are, and cannot resolve '
+                f'eps={self.task.eps:.3g} there. Use eps >= {1.1 * floor:.2g}, or method="qpe".'
+            )
 
     @property
     def shrink(self) -> float:
@@ -119,26 +129,46 @@ class WalkPlan:
         value = min(max((lo + hi) / 2, first), last)
         return math.sqrt(max(0.0, (value - lo) / self._alpha * (hi - value) / self._alpha)) * self._alpha
 
+    def _rounded(self, passed: float, gap: float) -> tuple[float, float]:
+        """The pass band's share and the gap, after rounding has moved the edge between them."""
+        moved = min(self._rounding, gap) / 2
+        return (passed + moved) / (passed + gap), gap - moved
+
     def _inner_band(self, passed: float, gap: float, slope: float, centre: float = math.pi / 2) -> Band:
         """The hardest band of these lengths outside the end zones, where dλ/dθ is at most ``slope``."""
-        share = passed / (passed + gap)
-        return _band(centre, _DISTORTION * share / (1 + (_DISTORTION - 1) * share), gap / slope)
+        share, least = self._rounded(passed, gap)
+        distorted = _DISTORTION * share / (1 + (_DISTORTION - 1) * share)
+        return _band(centre, passed / (passed + gap), least / slope, distorted)
 
     def _end_band(self, passed: float, gap: float, inward: bool = True) -> Band:
         """The hardest band in an end zone. Leading ``inward``, its share may grow to the share's root."""
         slope = self._alpha * min(1.0, math.sqrt(2 * (END_ZONE + 1) * (passed + gap) / self._alpha))
-        band = _band(0.0, (passed / (passed + gap)) ** (0.5 if inward else 1), gap / slope)
+        share, least = self._rounded(passed, gap)
+        share **= 0.5 if inward else 1
+        band = _band(0.0, share, least / slope, share)
         return band._replace(centre=band.inner)
+
+    def _steepest_searched(self, beyond: float) -> float:
+        """`_steepest` on the search's rays, and this far around them."""
+        target = self.task.target
+        return max(
+            self._steepest(*branch.between(-beyond, target.span + beyond)) for branch in target.branches
+        )
 
     def _one_band(self, designer: Designer, passed: float, gap: float, *errors: float) -> Usage:
         """A bound on what one band of these lengths spends, wherever it lies."""
-        inner, end = self._inner_band(passed, gap, self._alpha), self._end_band(passed, gap)
-        return designer.bound([inner], *errors).or_else(designer.bound([end], *errors))
+        bands = [self._end_band(passed, gap)]
+        if slope := self._steepest_searched(2 * (passed + gap)):
+            bands.append(self._inner_band(passed, gap, slope))
+        return reduce(Usage.or_else, (designer.bound([band], *errors) for band in bands))
 
     @property
     def _odds(self) -> float:
         assert self.task.gamma is not None
         odds = (1 - self.task.gamma) / self.task.gamma
+        if self.task.pauli is not None:
+            # docs/gates.md bounds what rounding the weights adds to the state's leak.
+            odds /= (1 + 0.12 * math.sqrt(self.task.failure_probability)) ** 2
         if self.task.weak_side:
             # The window may hold next to nothing. Then its flag must be unlikely unless the state is pure.
             odds = min(odds, 1) * self.task.state_failure / (4 * math.log(4 / self.task.state_failure))

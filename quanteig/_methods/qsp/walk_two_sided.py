@@ -3,6 +3,8 @@
 import math
 from functools import cached_property, reduce
 
+import numpy as np
+
 from quanteig._gates.run import Usage
 from quanteig._methods.plan import Cut, Experiment
 from quanteig._methods.qsp.design import CountedFilter
@@ -76,7 +78,7 @@ class TwoSidedPlan(WalkPlan):
             return [self._inner_band(passed, gap, slope, centre) for centre in centres] if slope else []
 
         # Apart, overlapping around sigma, and with one side in an end zone.
-        places = [inner(self._alpha, math.pi / 3, 2 * math.pi / 3)]
+        places = [inner(self._steepest_searched(length), math.pi / 3, 2 * math.pi / 3)]
         if target.which == "nearest":
             places.append(
                 inner(
@@ -85,6 +87,8 @@ class TwoSidedPlan(WalkPlan):
             )
         for end in (lo, hi):
             opposite = 2 * middle - end
+            if not -reach <= target.depth(np.array([end]))[0] <= target.span + reach:
+                continue
             if abs(middle - end) < reach:
                 places.append([self._end_band(passed, gap)] * 2)
             else:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 from quanteig import QSP, estimate_resources
 from quanteig._task import Target, Task
@@ -160,3 +161,33 @@ def test_near_a_bound_two_stages_keep_the_root_of_one_over_eps():
     sizes = np.geomspace(1e-3, 1e-9, 5)
     queries = [float(spent(plan_for(40, eps), lambda *_: False)) for eps in sizes]
     assert np.polyfit(np.log(sizes), np.log(queries), 1)[0] == pytest.approx(-0.5, abs=0.05)
+
+
+def test_tight_bounds_near_an_end_lower_the_worst_case_too():
+    bounds = (-1.0, -0.99)
+    task = Task(2**20, bounds, BOUNDS, Target.of("nearest", -0.995, bounds), 1e-5, None, 1e-3, None)
+    plan = QSP()._plan(task)
+    paths = [lambda *_: False, lambda *_: True, answers_that_start_at(plan, 0.00499, 14)]
+    dearest = max(spent(plan, answers) for answers in paths)
+    assert dearest <= plan.resources.queries <= 2 * dearest
+
+
+@pytest.mark.parametrize("which", ["SA", "LM", "nearest"])
+@pytest.mark.parametrize("eps", [2.6e-14, 1e-13, 1e-4])
+@pytest.mark.parametrize("power", [2, 20])
+def test_rounding_near_the_floor_is_counted(which, eps, power):
+    bounds = (-0.2, 0.2)
+    plan = QSP()._plan(Task(2**power, bounds, BOUNDS, Target.of(which, 0.01, bounds), eps, 0.99, 1e-6, None))
+    for depth in np.linspace(0, 0.19, 6):
+        interval, total, index = plan.start, 0, 0
+        while cut := plan.cut(index, interval):
+            interval = cut.if_empty if depth > cut.if_empty[0] else cut.if_found
+            total, index = total + cost(cut.experiment), index + 1
+        filter, test = plan.preparation(plan.task.target.branches[0], interval)
+        assert total <= plan.resources.eigenvalue_queries
+        assert filter.queries * test.most_uses <= plan.resources.state_queries
+
+
+def test_an_eps_that_the_walk_cannot_resolve_is_refused():
+    with pytest.raises(ValueError, match="cannot resolve"):
+        estimate_resources(scipy.linalg.hadamard(256) / 16, 1e-13, bounds=(-1, 1), method="qsp")
