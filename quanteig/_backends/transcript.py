@@ -52,8 +52,8 @@ class Transcript:
         if self._problem is None:
             raise MemoryError(
                 f"A circuit holds every entry, so it is built only for a matrix up to N = {_LARGEST_MATRIX}, "
-                f"a LinearOperator up to N = {DENSE_LIMIT}, and a promised v0 up to N = {_LONGEST_VECTOR}. "
-                "Pass a Pauli sum, and v0 as a circuit."
+                f"a LinearOperator or a PETSc matrix up to N = {DENSE_LIMIT}, and a promised v0 up to "
+                f"N = {_LONGEST_VECTOR}. Pass a Pauli sum, and v0 as a circuit."
             )
         from quanteig.circuits._jobs import SearchCircuits
 

@@ -12,6 +12,7 @@ from .._files._petsc import is_petsc, read_header, read_rows, row_lengths
 from .._operators.partition import ONE_PROCESS
 from .._operators.petsc.ranks import Ranks, petsc
 from .._operators.petsc.rows import SplitMatrix
+from ._output import print_note
 
 # Open MPI's, and those of MPICH, Intel MPI and Slurm's launchers.
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
@@ -64,6 +65,8 @@ def load_collectively(source: str) -> Any:
             header = read_header(path)
             if header.value.kind == "c" and np.dtype(petsc().ScalarType).kind != "c":
                 raise ValueError("the matrix is complex, and this PETSc is built for real numbers")
+        for note in header.notes:
+            print_note(note)
         ranks = Ranks(comm, len(range(comm.rank, header.rows, comm.size)))
         with ranks.agreed():
             lengths = row_lengths(path, header, ranks.rows())

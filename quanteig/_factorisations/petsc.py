@@ -29,8 +29,9 @@ _RTOL = 1e-13
 # The products that setting up a preconditioner, and solving with it, are taken to cost.
 _SETUP_PRODUCTS, _SOLVE_PRODUCTS = 200, 150
 _ITERATION_FAILED = (
-    f"The KSP given by the options -{PREFIX}ksp_* and -{PREFIX}pc_* {{}}. Use a stronger preconditioner, a "
-    "smaller rtol or a sigma further from the eigenvalues, or leave those options out to use MUMPS."
+    f"The KSP given by the options -{PREFIX}ksp_* and -{PREFIX}pc_* {{}}. CG and multigrid need a "
+    "definite matrix: use which='SA', or a sigma strictly below the spectrum. Otherwise use a stronger "
+    "preconditioner or a smaller rtol, or leave those options out to use MUMPS."
 )
 
 
@@ -46,8 +47,10 @@ def _solver(ksp: Any, ranks: Ranks, cost: float, message: str, lender: Ranks | N
         if right.ndim == 2:
             return np.stack([solve(column) for column in right.T], axis=1)
         solution = (lender or ranks).mapped(ksp.solve, right)
-        if ksp.getConvergedReason() <= 0:
-            ranks.failure = ranks.failure or NoConvergence(message)
+        if lender is not None:
+            ranks.failure = ranks.failure or lender.taken_failure()
+        if (reason := ksp.getConvergedReason()) <= 0:
+            ranks.failure = ranks.failure or NoConvergence(f"{message} PETSc's reason is {reason}.")
         return solution
 
     return Solver(solve, cost)
@@ -164,6 +167,11 @@ class PetscFactoriser:
         ksp = _new_ksp(mat, self._ranks)
         ksp.setOptionsPrefix(PREFIX)
         ksp.setTolerances(rtol=_RTOL)
+        options = petsc().Options(PREFIX)
+        if not any(options.hasName(name) for name in ("ksp_type", "pc_type")):
+            # Only another direct solver was named.
+            ksp.setType("preonly")
+            ksp.getPC().setType("lu")
         ksp.setFromOptions()
         return ksp
 

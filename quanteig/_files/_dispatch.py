@@ -59,7 +59,7 @@ def _read(stream: IO[bytes], request: Request, layers: int = 0, path: Path | Non
     with _on_disk(stream, path) as file:
         if is_petsc(head):
             request.refuse("a PETSc file's first matrix is read", "variable")
-            return read_petsc(file)
+            return read_petsc(file, request.notes.append)
         if not numpy:
             return (read_hdf5 if is_hdf5(head) else read_mat)(file, request.variable)
         with file.open("rb") as plain:

@@ -5,6 +5,7 @@ indices and all values, big-endian. The file does not say whether the values are
 """
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,10 +20,13 @@ _MARKS = range(_MATRIX - 16, _MATRIX + 16)
 
 
 class Header(NamedTuple):
+    """``notes`` tell of what the file holds beside the matrix that is read."""
+
     rows: int
     entries: int
     integer: np.dtype[Any]
     value: np.dtype[Any]
+    notes: list[str]
 
 
 def _index_type(head: bytes) -> np.dtype[Any] | None:
@@ -49,8 +53,9 @@ def read_header(path: Path) -> Header:
         for value in (np.dtype(">f8"), np.dtype(">c16")):
             end = index.itemsize * (4 + rows + entries) + value.itemsize * entries
             file.seek(min(end, size))
-            if end == size or int.from_bytes(file.read(index.itemsize)) in _MARKS:
-                return Header(rows, entries, index, value)
+            if (following := int.from_bytes(file.read(index.itemsize))) in _MARKS or end == size:
+                note = "the PETSc file holds several matrices, and the first is used"
+                return Header(rows, entries, index, value, [note] * (following == _MATRIX))
     raise ValueError("the PETSc file is cut short or damaged, or its values are not in double precision")
 
 
@@ -77,7 +82,9 @@ def read_rows(path: Path, header: Header, lengths: Array, before: int, total: in
     return own
 
 
-def read_petsc(path: Path) -> csr_array[Any]:
+def read_petsc(path: Path, notify: Callable[[str], object]) -> csr_array[Any]:
     header = read_header(path)
+    for note in header.notes:
+        notify(note)
     lengths = row_lengths(path, header, range(header.rows))
     return read_rows(path, header, lengths, 0, int(lengths.sum()))

@@ -235,6 +235,8 @@ def the_callers_solver():
         assert_pairs(eigsh(split(K), 3, split(M), sigma=0), values[:3], K, M)
         with options(ksp_max_it=2), raises_everywhere(quanteig.NoConvergence, "-quanteig_ksp_"):
             eigsh(split(K), 3, split(M), sigma=0)
+    with options(pc_factor_mat_solver_type="superlu_dist"):
+        assert_pairs(eigsh(split(K), 3, split(M), sigma=1.1), nearest(values, 1.1, 3), K, M)
     ksp = PETSc.KSP().create(WORLD)
     ksp.setOperators(split(K))
     ksp.setTolerances(rtol=1e-13)

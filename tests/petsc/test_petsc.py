@@ -133,7 +133,7 @@ def test_the_manuals_script(tmp_path, monkeypatch):
 
 
 _ALONE = """
-import quanteig
+import sys, types, quanteig
 from petsc4py import PETSc
 from quanteig._operators.petsc import ranks
 from quanteig._spectrum import single
@@ -142,15 +142,21 @@ mat = PETSc.Mat().createAIJ(1000, nnz=1)
 for i in range(*mat.getOwnershipRange()):
     mat[i, i] = i
 mat.assemble()
-if PETSc.COMM_WORLD.rank == 1:
+if PETSc.COMM_WORLD.rank == 1 and sys.argv[1] == "ours":
     single.refined_vector = None
+if sys.argv[1] == "the caller's":
+    def mult(_, x, y):
+        assert PETSc.COMM_WORLD.rank == 0, "before it communicates"
+        x.norm()
+    mat = PETSc.Mat().createPython(mat.getSizes(), types.SimpleNamespace(mult=mult))
 quanteig.eigsh_min(mat, 1e-3)
 """
 
 
 @needs_petsc
-def test_an_unforeseen_error_on_one_rank_ends_the_job():
-    run = launch(2, "-c", _ALONE)
+@pytest.mark.parametrize("code", ["ours", "the caller's"])
+def test_an_unforeseen_error_on_one_rank_ends_the_job(code):
+    run = launch(2, "-c", _ALONE, code)
     assert run.returncode > 0
     assert "rank 1 failed alone" in run.stderr
 
@@ -161,6 +167,9 @@ def test_one_process_reads_the_file_without_petsc(A, integer, tmp_path, capsys):
     (path := tmp_path / "A").write_bytes(binary(A, integer))
     assert (read_matrix(path) != A).nnz == 0
     assert main(["solve", str(path)]) == 0
+    path.write_bytes(2 * binary(A, integer))
+    assert main(["solve", str(path)]) == 0
+    assert "several matrices" in capsys.readouterr().err
     path.write_bytes(binary(A, integer)[:-3])
     assert main(["solve", str(path)]) == 1
     assert "cut short" in capsys.readouterr().err

@@ -15,6 +15,7 @@ from quanteig._types import Array
 # The types whose rows can be read as they are, and those that PETSc can convert without products.
 _READABLE = re.compile(r"(seq|mpi)aij")
 _CONVERTIBLE = re.compile(r"(seq|mpi)(s?baij|dense|sell|aij\w+)|is|nest")
+_FACTORS = ("mumps", "superlu", "superlu_dist", "cholmod", "umfpack", "pastix")
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,8 @@ def adopted_on(ranks: Ranks, X: Any, name: str) -> Any:
             raise TypeError(f"A is a PETSc Mat, so {name} must be one too{' or a KSP' * inverse}.")
         mat = X if kind == "Mat" else X.getOperators()[0]
         _ready(mat, name)
+        if kind == "Mat" and X.getType() in _FACTORS:
+            raise TypeError(f"{name} holds factors, which cannot multiply. Pass their KSP instead.")
         same_ranks = mat.getComm().tompi4py().group.Compare(ranks.comm.group) == 0
         if not (same_ranks and np.array_equal(mat.getOwnershipRanges(), ranks.starts)):
             raise ValueError(f"{name} must have A's shape and communicator, and the same rows on each rank.")

@@ -1,11 +1,13 @@
 """The rows of a PETSc matrix on its communicator's ranks, and errors that all ranks raise together."""
 
+import os
 import pickle
 import sys
-import time
+import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,18 @@ def _mpi() -> Any:
     return MPI
 
 
+@cache
+def _key() -> int:
+    return int(_mpi().Comm.Create_keyval(delete_fn=lambda _comm, _key, twin: twin.Free()))
+
+
+def _private(comm: Any) -> Any:
+    """A twin that lives as long as ``comm``. On it, our sums can never be matched with PETSc's own."""
+    if (twin := comm.Get_attr(_key())) is None:
+        comm.Set_attr(_key(), twin := comm.Dup())
+    return twin
+
+
 def _portable(error: Exception | None) -> Exception | None:
     try:
         copy: Exception | None = pickle.loads(pickle.dumps(error))
@@ -58,6 +72,21 @@ def raise_together(comm: Any, error: Exception | None) -> None:
     raise first
 
 
+def _countdown(rank: int, error: Exception) -> threading.Timer:
+    """End the job unless this is cancelled in time. The others may be waiting for this rank's message."""
+
+    def end() -> None:
+        traceback.print_exception(error, file=sys.__stderr__)
+        print(f"quanteig: rank {rank} failed alone, so the job ends.", file=sys.__stderr__, flush=True)
+        # MPI may not be called from this thread. A launcher ends all ranks once one has exited.
+        os._exit(1)
+
+    timer = threading.Timer(PATIENCE, end)
+    timer.daemon = True
+    timer.start()
+    return timer
+
+
 class Ranks(Partition):
     """``failure`` is an error in this rank's last product, which the next sum makes known to all."""
 
@@ -71,11 +100,12 @@ class Ranks(Partition):
         self._vectors.append(self._vectors[0].duplicate())
         self.petsc_comm = self._vectors[0].getComm()
         _mpi()
-        self.comm = self.petsc_comm.tompi4py()
+        self.comm = _private(self.petsc_comm.tompi4py())
         self.ranks, self.rank = self.comm.size, self.comm.rank
         self.starts = np.array(self._vectors[0].getOwnershipRanges(), int)
         self.dimension = int(self.starts[-1])
         self.failure: Exception | None = None
+        self._timer: threading.Timer | None = None
         machine = self.comm.Split_type(_mpi().COMM_TYPE_SHARED)
         self.neighbours = int(machine.size)
         machine.Free()
@@ -101,6 +131,7 @@ class Ranks(Partition):
             function(x, y)
         except Exception as error:
             self.failure, image[:] = self.failure or error, np.nan
+            self._timer = self._timer or _countdown(self.rank, error)
         x.resetArray()
         y.resetArray()
         return image
@@ -113,26 +144,24 @@ class Ranks(Partition):
                 yield
             except Exception as raised:
                 error = raised
-        arrived, deadline = aside.Ibarrier(), time.monotonic() + PATIENCE
-        while error is not None and not arrived.Test():
-            if time.monotonic() > deadline:
-                traceback.print_exception(error, file=sys.__stderr__)
-                print(
-                    f"quanteig: rank {self.rank} failed alone, so the job ends.",
-                    file=sys.__stderr__,
-                    flush=True,
-                )
-                self.comm.Abort(1)
-            time.sleep(1e-3)
-        arrived.Wait()
+        if error is not None:
+            self._timer = self._timer or _countdown(self.rank, error)
+        aside.Barrier()
+        self._stop_countdown()
         aside.Free()
         petsc().garbage_cleanup(self.petsc_comm)
-        raise_together(self.comm, self._taken_failure() or error)
+        raise_together(self.comm, self.taken_failure() or error)
         with self.agreed():
             for message in messages if self.rank == 0 else ():
                 warn(message)
 
-    def _taken_failure(self) -> Exception | None:
+    def _stop_countdown(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer = None
+
+    def taken_failure(self) -> Exception | None:
+        self._stop_countdown()
         failure, self.failure = self.failure, None
         return failure
 
@@ -148,7 +177,7 @@ class Ranks(Partition):
         own = np.append(terms, float(self.failure is not None))
         self.comm.Allreduce(_mpi().IN_PLACE, own.view(float))
         if own[-1]:
-            raise_together(self.comm, self._taken_failure())
+            raise_together(self.comm, self.taken_failure())
         return own[:-1].reshape(terms.shape) if isinstance(terms, np.ndarray) else own[0].item()
 
     def everyone(self, value: T) -> list[T]:
