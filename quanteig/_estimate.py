@@ -1,11 +1,13 @@
 """The cost of a call, without running it."""
 
 import numbers
+from dataclasses import replace
 from typing import Any, cast
 
 from quanteig._arguments import MOST_QUBITS, Request, generator
 from quanteig._choices import choose_method
 from quanteig._collective import collectively
+from quanteig._guide import guide_circuit
 from quanteig._operators.matrix_free import is_matrix_free
 from quanteig._operators.petsc.given import petsc_kind
 from quanteig._operators.restrict import restricted
@@ -25,6 +27,7 @@ def estimate_resources(
     which: str | None = None,
     sigma: float | None = None,
     sector: Any = None,
+    v0: Any = None,
 ) -> Resources:
     """The worst-case queries and qubits of `eigsh_min` on an emulator: its ``resources``. Nothing is run.
 
@@ -36,6 +39,8 @@ def estimate_resources(
         ``LinearOperator`` with N > 500 needs ``bounds``, which only a run could find.
     eps, gamma, bounds, failure_probability, method, overlap, which, sigma, sector
         As in `eigsh_min`.
+    v0
+        With ``overlap``, a circuit whose gates count towards ``gates``. It is not simulated.
 
     Examples
     --------
@@ -45,9 +50,10 @@ def estimate_resources(
     if petsc_kind(A_or_dimension) == "Mat":
         return cast(Resources, collectively(estimate_resources, dict(locals()), None))
     request = Request.checked(eps, gamma, which, sigma, bounds, failure_probability, overlap)
-    planner, A = choose_method(method), A_or_dimension
+    planner, A, guide = choose_method(method), A_or_dimension, None
     if not isinstance(A, numbers.Real):
-        A = restricted(A, sector, request.allowance).A
+        given = restricted(A, sector, request.allowance)
+        A, guide = given.A, guide_circuit(v0, given)
     elif sector is not None:
         raise ValueError("sector needs a Hamiltonian. With a dimension alone, pass the sector's dimension.")
     if is_matrix_free(A) and A.shape[0] == A.shape[1] > DENSE_LIMIT:
@@ -62,6 +68,5 @@ def estimate_resources(
             raise ValueError(f"The dimension must be a whole number from 1 to 2**{MOST_QUBITS}, not {A!r}.")
         interval = request.bounds or (-1.0, 1.0)
         return planner._plan(request.task(int(n), interval, interval)).resources
-    return planner._plan(
-        read_problem(A, request, None, workspace_for(request, generator(0))).task(request)
-    ).resources
+    problem = read_problem(A, request, None, workspace_for(request, generator(0)))
+    return planner._plan(replace(problem, guide=guide).task(request)).resources

@@ -40,6 +40,19 @@ def _inside(amplitudes: Array, promised: bool) -> Array:
     return amplitudes
 
 
+def guide_circuit(v0: Any, given: Restricted) -> Any:
+    """v0 on the index's own qubits, without simulating it, or ``None`` if it is no circuit."""
+    if not _is_circuit(v0):
+        return None
+    from quanteig.circuits._guide import checked_guide
+
+    sector, dimension = given.sector, given.A.shape[0]
+    if (2**sector.qubits if sector else dimension) != 2**v0.num_qubits:
+        size = f"acts on {sector.qubits}" if sector else f"has dimension {dimension}"
+        raise ValueError(f"v0 acts on {v0.num_qubits} qubits, and A {size}. They must match.")
+    return checked_guide(v0.reverse_bits() if given.first_is_high else v0)
+
+
 def read_guide(v0: Any, given: Restricted, promised: bool) -> Guide:
     if v0 is None:
         return Guide()
@@ -50,16 +63,12 @@ def read_guide(v0: Any, given: Restricted, promised: bool) -> Guide:
             return Guide(v0)
         return Guide(_inside(unit_vector(v0, 2**sector.qubits)[sector.basis()[:, 0]], promised))
 
-    from quanteig.circuits._guide import amplitudes_of, checked_guide
+    from quanteig.circuits._guide import amplitudes_of
 
-    dimension = given.A.shape[0]
-    if (2**sector.qubits if sector else dimension) != 2**v0.num_qubits:
-        size = f"acts on {sector.qubits}" if sector else f"has dimension {dimension}"
-        raise ValueError(f"v0 acts on {v0.num_qubits} qubits, and A {size}. They must match.")
-    circuit, unitary = checked_guide(v0.reverse_bits() if given.first_is_high else v0)
-    if 16 * _VECTORS * dimension > total_memory():
-        return Guide(None, circuit if unitary else None)
+    circuit = guide_circuit(v0, given)
+    if 16 * _VECTORS * given.A.shape[0] > total_memory():
+        return Guide(None, circuit)
     vector = amplitudes_of(circuit, sector)
     # A matrix's block has qubits of its own, on which the circuit does not act.
-    usable = unitary and (sector is None or isinstance(given.A, RawSum))
+    usable = sector is None or isinstance(given.A, RawSum)
     return Guide(vector if sector is None else _inside(vector, promised), circuit if usable else None)

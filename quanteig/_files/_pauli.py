@@ -14,11 +14,12 @@ _PUNCTUATION = re.compile(r"""[\s,;:*"'()\[\]{}]+""")
 _LABEL = re.compile(r"([+-]?)([IXYZ]+)")
 # OpenFermion prints a term as 0.5 [X0 Y1] +
 _INDEXED = re.compile(r"(\S+)\s*\[((?:\s*[XYZ]\d{1,4})*)\s*\]\s*\+?")
+_NEARLY = re.compile(r"[IXYZ\d\s.eEj*+()-]+")
 
 
 def _number(text: str) -> complex | None:
     try:
-        return complex(text.replace("−", "-"))
+        return complex(text.replace("−", "-").lower().replace("d", "e"))
     except ValueError:
         return None
 
@@ -48,11 +49,15 @@ def _terms(lines: Iterable[str]) -> list[tuple[int, str]]:
 
 
 def is_pauli_text(start: str) -> bool:
-    return any(_labelled(line) or _indexed(line) for _, line in _terms(start.splitlines()[:200])[:1])
+    """Whether the first line is a term, or is so like one that no other reader should have the file."""
+    lines = [line for _, line in _terms(start.splitlines()[:200])[:2]]
+    if not lines or _labelled(lines[0]) or _indexed(lines[0]):
+        return bool(lines)
+    return all(_NEARLY.fullmatch(line) and re.search("[IXYZ]", line) for line in lines)
 
 
 def _unreadable(number: int, line: str, example: str) -> ValueError:
-    return ValueError(f"line {number} is not a term like the first, such as {example!r}: {line[:60]!r}")
+    return ValueError(f"line {number} is not a term of a Pauli sum, such as {example!r}: {line[:60]!r}")
 
 
 def read_pauli_text(lines: Iterable[str]) -> RawSum:

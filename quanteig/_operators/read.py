@@ -43,14 +43,18 @@ def adopted(A: Any, name: str) -> Any:
         return A.asformat("coo").to_scipy_sparse()
     if np.ma.is_masked(A):
         raise ValueError(f"{name} has masked entries. Fill them first.")
+    conversion = conversion_for(A)
     try:
         array = np.asarray(A)
     except ValueError:
-        raise ValueError(f"{name} must be a square matrix, and its rows differ in length.") from None
-    if array.dtype.kind not in "biufc":
+        if conversion is None:
+            raise ValueError(f"{name} must be a square matrix, and its rows differ in length.") from None
+        array = np.empty(0, object)
+    if array.dtype.kind not in "biufc" or (conversion and array.ndim != 2):
         raise TypeError(
             f"{name} must be a sparse matrix, an array of numbers, a LinearOperator or a Pauli sum such as "
-            f"a SparsePauliOp, not {type(A).__name__} with entries of type {array.dtype}. {conversion_for(A)}"
+            f"a SparsePauliOp, not {type(A).__name__} with entries of type {array.dtype}. "
+            + (conversion or "Labels with coefficients become one through SparsePauliOp.from_list.")
         )
     return array
 

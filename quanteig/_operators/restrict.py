@@ -1,12 +1,13 @@
 """The part of the caller's Hamiltonian that lies in a sector."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from quanteig._operators.asymmetry import Allowance
+from quanteig._operators.asymmetry import Allowance, warn
 from quanteig._operators.matrix_free import is_matrix_free
 from quanteig._operators.pauli.foreign import RawSum, is_qobj, positions_of
 from quanteig._operators.pauli.read import check_leak
@@ -55,5 +56,10 @@ def restricted(A: Any, sector: Any, allowance: Allowance, name: str = "A") -> Re
         return Restricted(A, None, first_is_high)
     names = A.names if isinstance(A, RawSum) else range(_qubits_of(A, name))
     chosen = read_sector(sector, positions_of(names, first_is_high))
+    if isinstance(A, RawSum) and A.unused and not isinstance(sector, Mapping) and name == "A":
+        warn(
+            f"No term of A names qubit {A.unused[0]}, but qubits are numbered from 0, so sector counts it "
+            "too. Pass sector as {qubits: ones}, with the qubits that you mean."
+        )
     part = replace(A, sector=chosen) if isinstance(A, RawSum) else _block(A, chosen, name, allowance)
     return Restricted(part, chosen, first_is_high)

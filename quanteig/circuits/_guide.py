@@ -2,9 +2,9 @@
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, Delay
+from qiskit.circuit import AnnotatedOperation, Barrier, Delay, Gate
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Operator, Statevector
+from qiskit.quantum_info import Clifford, Operator, Statevector
 
 from quanteig._memory import require_memory
 from quanteig._operators.pauli.bits import WORD, distinct, packed, places_in
@@ -18,24 +18,36 @@ _WIDEST = 4
 _NEGLIGIBLE = 1e-15
 
 
-def checked_guide(v0: QuantumCircuit) -> tuple[QuantumCircuit, bool]:
-    """A copy on plain qubits without barriers, and whether it can be run backwards."""
-    if v0.parameters:
-        raise ValueError("v0 has unbound parameters. Call assign_parameters first.")
-    circuit = QuantumCircuit(v0.num_qubits, name="v0", global_phase=v0.global_phase)
-    for step in v0.data:
-        if step.clbits or step.name == "reset" or step.is_control_flow():
+def _copy_gates(
+    source: QuantumCircuit, qubits: list[int], circuit: QuantumCircuit, touched: set[int]
+) -> None:
+    """An instruction such as ``initialize`` is opened up. Resetting an untouched qubit does nothing."""
+    circuit.global_phase += source.global_phase
+    for step in source.data:
+        own, operation = [qubits[source.find_bit(qubit).index] for qubit in step.qubits], step.operation
+        if isinstance(operation, Barrier | Delay) or (step.name == "reset" and touched.isdisjoint(own)):
+            continue
+        if isinstance(operation, Clifford):
+            operation = operation.to_instruction()
+        if isinstance(operation, Gate | AnnotatedOperation):
+            circuit.append(operation, own)
+            touched.update(own)
+        elif step.clbits or step.is_control_flow() or getattr(operation, "definition", None) is None:
             raise ValueError(
                 f"v0 must prepare one state, and it has a {step.name}. Call remove_final_measurements, "
                 "and leave out resets and conditions."
             )
-        if not isinstance(step.operation, Barrier | Delay):
-            circuit.append(step.operation, [v0.find_bit(qubit).index for qubit in step.qubits])
-    try:
-        circuit.to_gate()
-    except QiskitError:
-        return circuit, False
-    return circuit, True
+        else:
+            _copy_gates(operation.definition, own, circuit, touched)
+
+
+def checked_guide(v0: QuantumCircuit) -> QuantumCircuit:
+    """A copy on plain qubits that can be run backwards."""
+    if v0.parameters:
+        raise ValueError("v0 has unbound parameters. Call assign_parameters first.")
+    circuit = QuantumCircuit(v0.num_qubits, name="v0")
+    _copy_gates(v0, list(range(v0.num_qubits)), circuit, set())
+    return circuit
 
 
 def _applied(matrix: Array, qubits: list[int], strings: Array, amplitudes: Array) -> tuple[Array, Array]:

@@ -65,4 +65,4 @@ def read_start(operator: Operator, v0: Any) -> QuantumCircuit:
         raise ValueError(
             f"v0 acts on {v0.num_qubits} qubits, and A has dimension {operator.dimension}. They must match."
         )
-    return circuit_start(checked_guide(v0)[0])
+    return circuit_start(checked_guide(v0))

@@ -45,7 +45,7 @@ class SearchCircuits:
         if task.guide is not None:
             return circuit_start(task.guide)
         if self._problem.start is None:
-            raise ValueError("v0 can be neither simulated nor run backwards. Build it from gates alone.")
+            raise ValueError("v0 is too large to be loaded as a vector. Pass it as a circuit.")
         return guided_start(self._problem.operator, self._problem.start)
 
     def _walk(self, interval: Interval) -> Walk:

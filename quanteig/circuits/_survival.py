@@ -21,9 +21,14 @@ def _modelled(noise: Any) -> _Rates:
     errors = {(name, None): error for name, error in noise._default_quantum_errors.items()}
     for name, local in noise._local_quantum_errors.items():
         errors |= {(name, qubits): error for qubits, error in local.items()}
-    return {
+    rates: _Rates = {
         key: max(0.0, 1 - average_gate_fidelity(error.to_quantumchannel())) for key, error in errors.items()
     }
+    for qubits, error in {None: noise._default_readout_error, **noise._local_readout_errors}.items():
+        if error is not None:
+            misread = 1 - float(error.probabilities.diagonal().mean())
+            rates["measure", qubits] = rates.get(("measure", qubits), 0.0) + misread
+    return rates
 
 
 def _error_rates(machine: Any, run_options: Any) -> _Rates:
@@ -36,15 +41,17 @@ def _error_rates(machine: Any, run_options: Any) -> _Rates:
         (name, qubits): properties.error
         for name, gate in (getattr(machine, "target", None) or {}).items()
         for qubits, properties in gate.items()
-        if properties is not None and properties.error and name != "measure"
+        if properties is not None and properties.error
     }
 
 
-def _expected_errors(compiled: QuantumCircuit, rates: _Rates) -> float:
+def _expected_errors(compiled: QuantumCircuit, rates: _Rates, scale: float) -> float:
+    """In a circuit with ``scale`` times the gates, and the same measurements."""
     total = 0.0
     for step in compiled.data:
         qubits = tuple(compiled.find_bit(qubit).index for qubit in step.qubits)
-        total += rates.get((step.name, qubits), rates.get((step.name, None), 0.0))
+        rate = rates.get((step.name, qubits), rates.get((step.name, None), 0.0))
+        total += rate if step.name == "measure" else scale * rate
     return total
 
 
@@ -56,7 +63,7 @@ def warn_if_doomed(device: CircuitDevice, plan: Plan, machine: Any, run_options:
     first, once = plan.side(plan.start) if cut is None else cut.experiment, Grover(1)
     compiled = device.runner.compiled(device.amplification(first.filter, once))
     scale = max(1, resources.deepest_circuit) / (once.uses * max(1, first.filter.queries))
-    if (errors := scale * _expected_errors(compiled, rates)) > _FATAL_ERRORS:
+    if (errors := _expected_errors(compiled, rates, scale)) > _FATAL_ERRORS:
         warnings.warn(
             f"These circuits cannot survive this machine's error rates. The deepest has a depth of about "
             f"{scale * compiled.depth():.2g} and would suffer about {errors:.2g} errors a shot, and the "

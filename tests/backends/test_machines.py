@@ -17,6 +17,12 @@ A = np.array([[1.0, 0.5], [0.5, -1.0]])
 VALUES, VECTORS = np.linalg.eigh(A)
 
 
+def misreading():
+    model = NoiseModel()
+    model.add_all_qubit_readout_error([[0.7, 0.3], [0.3, 0.7]])
+    return model
+
+
 def noise(rate):
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(rate, 2), "cx")
@@ -65,6 +71,7 @@ def test_a_noisy_simulator_gives_a_value_without_a_guarantee():
     [
         Counting(0.01),
         AerSimulator(noise_model=noise(0.01)),
+        AerSimulator(noise_model=misreading()),
         SamplerV2(options={"run_options": {"noise_model": noise(0.01)}}),
         BackendSamplerV2(backend=GenericBackendV2(6, seed=0)),
     ],

@@ -18,7 +18,7 @@ EXPECTED = SparsePauliOp(["XIZ", "IYI", "III"], [0.5, -0.25, 2]).to_matrix()
 @pytest.mark.parametrize(
     "text",
     [
-        "XIZ 0.5\nIYI -0.25\nIII 2\n",
+        "XIZ 0.5\nIYI -0.25\nIII 2D0\n",
         "# a comment\r\n\r\n0.5\tXIZ\r\n-2.5e-1\tIYI  # another\r\n2\tIII",
         '\ufefflabel,coefficient\n"XIZ",(0.5+0j)\n"IYI",(-0.25+0j)\n"III",(2+0j)\n',
         "0.5 * XIZ\n- 0.25 * IYI\n+ 2 * III\n",
@@ -37,6 +37,9 @@ def test_forms(tmp_path, text, pack):
     ("text", "words"),
     [
         ("XX 1\nZ 2\n", "line 2 has 1 letters"),
+        ("XX\nZZ 1\n", "line 1 is not a term of a Pauli sum"),
+        ("0.5 * XX +\n2 * ZI\n", "line 1 is not a term of a Pauli sum"),
+        ("0.5 * X0 Z1\n", "line 1 is not a term of a Pauli sum"),
         ("XX 1\nZZ\n", "line 2 is not a term"),
         ("XX 1\nZZ 0,5\n", "line 2 is not a term"),
         ("XX 1\nZZ 1 2\n", "line 2 is not a term"),

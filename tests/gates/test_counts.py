@@ -198,6 +198,16 @@ def test_a_guide_is_free_unless_it_is_a_circuit():
     assert gates.t_gates == gates.toffolis - free.toffolis == (gates.rotations - free.rotations) / 2 > 0
 
 
+def test_initialize_counts_as_the_gates_that_it_stands_for():
+    H, options = SparsePauliOp(["IZ", "IX"], [1, 0.1]), {"method": "qsp", "overlap": 0.1}
+    loaded, prepared = QuantumCircuit(2), QuantumCircuit(2)
+    loaded.initialize([0.1, 0.7, 0.1, 0.7])
+    prepared.prepare_state([0.1, 0.7, 0.1, 0.7])
+    gates = eigsh_min(H, 0.1, v0=loaded, rng=0, **options).resources.gates
+    assert gates == estimate_resources(H, 0.1, v0=prepared, **options).gates
+    assert gates.rotations > estimate_resources(H, 0.1, **options).gates.rotations
+
+
 def test_a_gate_is_not_judged_by_its_name_alone():
     circuit = QuantumCircuit(1)
     circuit.append(Gate("h", 1, []), [0])

@@ -18,8 +18,12 @@ from quanteig._types import Array
 _MOST_STRINGS = 2**21
 _CONVERSIONS = {
     "openfermion": "Map it to qubits first, as with openfermion.jordan_wigner.",
+    "pennylane.fermi": "Map it to qubits first, as with qml.jordan_wigner.",
     "pennylane": "Convert it with qml.pauli_decompose, or pass its sparse_matrix().",
     "qiskit_nature": "Map it to qubits first, as with JordanWignerMapper().map.",
+    "qiskit.quantum_info.operators.symplectic.pauli_list": "Pass SparsePauliOp(paulis, coeffs).",
+    "qiskit.circuit": "Convert it with SparsePauliOp.from_operator(Operator(circuit)).",
+    "qutip": "Evaluate it at one time first, as in H(t).",
     "qiskit": "Convert it with SparsePauliOp.from_operator.",
     "cirq": "Pass its matrix(), or convert its terms with SparsePauliOp.from_sparse_list.",
     "quspin": "Pass its tocsr() or its aslinearoperator().",
@@ -31,7 +35,7 @@ class RawSum:
     """The caller's terms, which may repeat and need not be Hermitian. Column q of x and z is bit q.
 
     ``names`` are the caller's for the qubits, in its order, and ``first_is_high`` says which bit that
-    order starts from.
+    order starts from. ``unused`` are those that were only inferred from a higher number.
     """
 
     x: Array
@@ -39,6 +43,7 @@ class RawSum:
     coefficients: Array
     names: Sequence[Any]
     first_is_high: bool = False
+    unused: tuple[int, ...] = ()
     sector: Sector | None = None
     # As a matrix from any of the packages would be.
     dtype = np.dtype(complex)
@@ -54,10 +59,10 @@ def positions_of(names: Sequence[Any], first_is_high: bool) -> dict[Any, int]:
     return {name: len(names) - 1 - i if first_is_high else i for i, name in enumerate(names)}
 
 
-def conversion_for(A: Any) -> str:
-    """How to make a Pauli sum of something that is none."""
-    default = "Labels with coefficients become one through SparsePauliOp.from_list."
-    return _CONVERSIONS.get(type(A).__module__.partition(".")[0], default)
+def conversion_for(A: Any) -> str | None:
+    """How to make a Pauli sum of something from a known package."""
+    module = f"{type(A).__module__}."
+    return next((advice for start, advice in _CONVERSIONS.items() if module.startswith(f"{start}.")), None)
 
 
 def is_qobj(A: Any) -> bool:
@@ -93,17 +98,20 @@ def from_words(
     pairs = list(terms.items() if isinstance(terms, Mapping) else terms)
     words = [list(word.items() if isinstance(word, Mapping) else word) for word, _ in pairs]
     used = {qubit for word in words for qubit, _ in word}
-    names: Sequence[Any]
-    if all(isinstance(qubit, numbers.Integral) and int(qubit) >= 0 for qubit in used):
-        names = range(max(qubits, 1, max(used, default=0) + 1))
-    else:
-        names = sorted(used, key=str)
+    # A state keeps no names, so an observable could not find its wires in it.
+    if named := [qubit for qubit in used if not isinstance(qubit, numbers.Integral) or int(qubit) < 0]:
+        raise ValueError(
+            f"{name} has the wire {min(named, key=str)!r}, and qubits must be numbered from 0. Convert it, "
+            "and any observable, with qml.map_wires(op, {wire: i for i, wire in enumerate(H.wires)})."
+        )
+    names = range(max(qubits, 1, max(used, default=0) + 1))
     positions = positions_of(names, first_is_high)
     x, z = np.zeros((2, len(words), len(names)), bool)
     for row, word in enumerate(words):
         for qubit, letter in word:
             x[row, positions[qubit]], z[row, positions[qubit]] = letter in "XY", letter in "YZ"
-    return RawSum(x, z, _numbers([weight for _, weight in pairs], name), names, first_is_high)
+    unused = tuple(qubit for qubit in names[qubits:] if qubit not in used)
+    return RawSum(x, z, _numbers([weight for _, weight in pairs], name), names, first_is_high, unused)
 
 
 def _from_observable(A: Any, name: str) -> RawSum:

@@ -5,12 +5,13 @@ import subprocess
 import sys
 import warnings
 from functools import reduce
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
 from quanteig import eigsh, eigsh_min
 
@@ -123,12 +124,30 @@ def test_a_lone_pauli_keeps_its_phase():
     assert eigsh_min(Pauli("-ZZ"), 1e-6, sector=0).eigenvalue == pytest.approx(-1, abs=1e-6)
 
 
-def test_named_wires_are_sorted():
+def test_named_wires_must_be_numbered():
     qml = package("pennylane")
-    rho = eigsh_min(qml.Z("b") - 2 * qml.Z("a"), 1e-6, rng=0).rho
-    assert rho.diagonal().argmax() == 0b01
-    with pytest.raises(ValueError, match="acts on 1 qubits"):
-        rho.expectation(qml.Z("a"))
+    H = qml.Z(1) - qml.Z(2) + qml.Z("anc")
+    with pytest.raises(ValueError, match="map_wires"):
+        eigsh_min(H)
+    rho = eigsh_min(qml.map_wires(H, {wire: i for i, wire in enumerate(H.wires)})).rho
+    assert [rho.expectation(qml.Z(i)) for i in range(3)] == pytest.approx([-1, 1, -1])
+    with pytest.raises(ValueError, match="map_wires"):
+        rho.expectation(qml.Z("a") @ qml.Z("b") @ qml.Z("c"))
+
+
+def test_a_sector_that_counts_an_unnamed_qubit_warns():
+    H = SimpleNamespace(terms={((qubit, "Z"),): -1.0 for qubit in (1, 2, 3, 4)})
+    with pytest.warns(RuntimeWarning, match="qubit 0"):
+        eigsh_min(H, sector=2)
+    assert eigsh_min(H, sector={(1, 2, 3, 4): 2}).eigenvalue == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("A", "words"), [(QuantumCircuit(2), "Operator"), (PauliList(["XX", "ZZ"]), "coeffs")]
+)
+def test_qiskits_other_objects_get_their_conversion(A, words):
+    with pytest.raises(TypeError, match=words):
+        eigsh_min(A)
 
 
 def test_other_objects_name_their_conversion():
