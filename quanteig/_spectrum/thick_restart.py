@@ -16,6 +16,9 @@ from quanteig._spectrum.recurrence import require_finite, step_overhead
 from quanteig._spectrum.tridiagonal import Tridiagonal
 from quanteig._types import Array, Floats
 
+# A step that skipped on an estimate of β stands if the true β is at least this share of it.
+_TRUSTED = 0.9
+
 
 class Ritz(NamedTuple):
     """Ascending Ritz values, their vectors' coordinates as columns, and their residual norms."""
@@ -63,17 +66,35 @@ class ThickRestart:
         self.exhausted = self.restarted = False
         # Solves and noisy products round too much, and there each step has to measure by how much.
         transformation, self._loss = polynomial.transformation, None
-        # On several processes, finding out whether a step may skip would take one more sum over them.
-        if transformation.inverse is None and not (
-            transformation.pencil.noise or self._space.partition.is_split
-        ):
-            size = transformation.pencil.size / transformation.unit if polynomial.products == 1 else 1.0
+        pencil = transformation.pencil
+        # `_split_step` estimates β in the Euclidean norm.
+        estimable = pencil.M is None or not self._space.partition.is_split
+        if transformation.inverse is None and not pencil.noise and estimable:
+            size = pencil.size / transformation.unit if polynomial.products == 1 else 1.0
             self._loss = OrthogonalityLoss(self._space.dimension, size)
 
     @property
     def step_cost(self) -> float:
         vectors = (self.size + 1) * (USUAL_REORTHOGONALISED if self._loss else 1.0)
         return self.polynomial.cost + step_overhead(self._space, vectors + sum(map(len, self._deflated)))
+
+    def _split_step(
+        self, loss: OrthogonalityLoss, current: Array, image: Array, beta: float
+    ) -> tuple[float, float]:
+        """α, and β if the step may skip reorthogonalisation, or else 0.
+
+        The sum over the processes that gives α also estimates β, so the decision needs no sum of its own.
+        """
+        space = self._space
+        alpha, square = space.partition.sum(
+            np.array([real_dot(current, image), real_dot(image, image)])
+        ).tolist()
+        space.axpy(-alpha, current, image)
+        estimate = math.sqrt(max(square - alpha * alpha, 0.0)) if square < math.inf else 0.0
+        if not loss.may_skip(alpha, estimate, beta):
+            return alpha, 0.0
+        norm = space.orthogonalise(image, self._deflated)[0]
+        return alpha, norm if norm > _TRUSTED * estimate else 0.0
 
     def extend(self, count: int) -> None:
         """Take up to ``count`` more steps, as far as there is room."""
@@ -90,13 +111,17 @@ class ThickRestart:
             image = apply(basis[j], dual)
             if beta:
                 space.axpy(-beta, basis[j - 1], image)
-            alpha = space.dot(dual, image)
-            space.axpy(-alpha, basis[j], image)
-            blocks = [*self._deflated, basis[: j + 1]]
-            norm, loss = 0.0, self._loss
-            if loss and not loss.due:
-                norm, dual, _ = space.orthogonalise(image, self._deflated)
-            if loss and loss.may_skip(alpha, norm, beta):
+            blocks, loss = [*self._deflated, basis[: j + 1]], self._loss
+            if loss and space.partition.is_split:
+                alpha, norm = self._split_step(loss, basis[j], image, beta)
+                dual, skips = image, norm > 0
+            else:
+                alpha, norm = space.dot(dual, image), 0.0
+                space.axpy(-alpha, basis[j], image)
+                if loss and not loss.due:
+                    norm, dual, _ = space.orthogonalise(image, self._deflated)
+                skips = loss is not None and loss.may_skip(alpha, norm, beta)
+            if skips:
                 self._alpha[j] = alpha
             else:
                 norm, dual, removed = space.orthogonalise(image, blocks)

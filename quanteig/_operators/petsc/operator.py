@@ -29,17 +29,14 @@ class PetscOperator(Operator):
 
     @classmethod
     def of(cls, matrix: SplitMatrix, own: csr_array[Any]) -> "PetscOperator":
-        ranks = matrix.ranks
+        """``own`` holds this rank's rows, and is overwritten."""
+        ranks, centres = matrix.ranks, matrix.diagonal().real
         with ranks.agreed():
-            rows = _rows_of(own, ranks.rows().start)
-            on_diagonal, magnitudes = rows == own.indices, abs(own)
-            centres = np.bincount(
-                rows[on_diagonal] - ranks.rows().start, own.data[on_diagonal].real, own.shape[0]
-            )
-            magnitudes.data[on_diagonal] = 0
-            radii = row_sums(magnitudes)
+            np.abs(own.data, out=own.data)
+            sizes = row_sums(own)
         with np.errstate(over="ignore"):
-            discs, sizes = (ranks.min(centres - radii), ranks.max(centres + radii)), radii + abs(centres)
+            radii = sizes - abs(centres)
+            discs = ranks.min(centres - radii), ranks.max(centres + radii)
         return cls(own.shape[1], matrix.dtype, matrix, sizes, discs, partition=ranks)
 
     @property
