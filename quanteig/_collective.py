@@ -53,10 +53,12 @@ def _whole(X: Any, name: str, allowance: Allowance) -> Any:
     if isinstance(X, Assembled):
         return vstack(ranks.everyone(read_split(X.matrix, name, allowance).entries.own_rows()), format="csr")
     rows = np.array(ranks.rows())
-    own = np.array([X.matvec(1.0 * (rows == j)) for j in range(n)]).T
-    if not ranks.all(np.isfinite(own)):
-        raise ValueError(f"{name} @ x is not finite for a finite x. Check the shell's mult.")
-    return np.concatenate(ranks.everyone(own))
+    columns = []
+    for j in range(n):
+        columns.append(X.matvec(1.0 * (rows == j)))
+        if not ranks.all(np.isfinite(columns[-1])):
+            raise ValueError(f"{name} @ x is not finite for a finite x. Check the shell's mult.")
+    return np.concatenate(ranks.everyone(np.array(columns).T))
 
 
 def _on_the_first(function: Callable[..., Any], ranks: Ranks, arguments: dict[str, Any]) -> Any:

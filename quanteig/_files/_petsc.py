@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from quanteig._types import Array
 
-_MATRIX = 1211216
+_MATRIX, _VECTOR = 1211216, 1211214
 # The marks of all of PETSc's objects lie this close, and another may follow the matrix.
 _MARKS = range(_MATRIX - 16, _MATRIX + 16)
 
@@ -54,6 +54,10 @@ def read_header(path: Path) -> Header:
             end = index.itemsize * (4 + rows + entries) + value.itemsize * entries
             file.seek(min(end, size))
             if (following := int.from_bytes(file.read(index.itemsize))) in _MARKS or end == size:
+                while following == _VECTOR:
+                    length = int.from_bytes(file.read(index.itemsize))
+                    file.seek(min(file.tell() + length * value.itemsize, size))
+                    following = int.from_bytes(file.read(index.itemsize))
                 note = "the PETSc file holds several matrices, and the first is used"
                 return Header(rows, entries, index, value, [note] * (following == _MATRIX))
     raise ValueError("the PETSc file is cut short or damaged, or its values are not in double precision")

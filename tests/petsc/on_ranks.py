@@ -1,5 +1,6 @@
 """Cases that run on every rank of one MPI launch. The first rank prints each one's verdict as JSON."""
 
+import gc
 import json
 import pickle
 import resource
@@ -8,7 +9,7 @@ import tempfile
 import traceback
 import tracemalloc
 import warnings
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager, redirect_stderr, suppress
 from io import StringIO
 from pathlib import Path
 from types import SimpleNamespace
@@ -381,6 +382,24 @@ def a_shell_that_fails_on_one_rank():
 
         with raises_everywhere(ZeroDivisionError, "caller's product"):
             eigsh(shell(mat, mult), 3, which="SA")
+
+
+@case
+def a_caught_error_leaves_the_shell_free():
+    def mult(_, x, y):
+        calls.append(None)
+        if len(calls) == 3:
+            raise KeyError
+        x.copy(y)
+
+    for n in (20, 900):
+        calls, mat = [], shell(split(sp.eye_array(n)), mult)
+        gc.disable()
+        with suppress(KeyError):
+            eigsh_min(mat)
+        holders = sys.getrefcount(mat) - 2
+        gc.enable()
+        assert (holders, 3 <= len(calls) < 10) == (0, True)
 
 
 @case

@@ -167,7 +167,8 @@ def test_one_process_reads_the_file_without_petsc(A, integer, tmp_path, capsys):
     (path := tmp_path / "A").write_bytes(binary(A, integer))
     assert (read_matrix(path) != A).nnz == 0
     assert main(["solve", str(path)]) == 0
-    path.write_bytes(2 * binary(A, integer))
+    vector = np.array([1211214, 20], integer).tobytes() + bytes(20 * A.dtype.itemsize)
+    path.write_bytes(binary(A, integer) + vector + binary(A, integer))
     assert main(["solve", str(path)]) == 0
     assert "several matrices" in capsys.readouterr().err
     path.write_bytes(binary(A, integer)[:-3])

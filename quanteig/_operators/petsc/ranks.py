@@ -69,7 +69,11 @@ def raise_together(comm: Any, error: Exception | None) -> None:
         first = error
     if len(failed) < len(errors):
         first.add_note(f"It arose on rank {failed[0]}.")
-    raise first
+    try:
+        raise first
+    finally:
+        # A cycle through the traceback would keep the caller's shell alive until PETSc has shut down.
+        del first, error, errors
 
 
 def _countdown(rank: int, error: Exception) -> threading.Timer:
@@ -150,7 +154,10 @@ class Ranks(Partition):
         self._stop_countdown()
         aside.Free()
         petsc().garbage_cleanup(self.petsc_comm)
-        raise_together(self.comm, self.taken_failure() or error)
+        try:
+            raise_together(self.comm, self.taken_failure() or error)
+        finally:
+            del error
         with self.agreed():
             for message in messages if self.rank == 0 else ():
                 warn(message)
@@ -158,6 +165,7 @@ class Ranks(Partition):
     def _stop_countdown(self) -> None:
         if self._timer is not None:
             self._timer.cancel()
+            self._timer.join()
         self._timer = None
 
     def taken_failure(self) -> Exception | None:
