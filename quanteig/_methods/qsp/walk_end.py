@@ -77,7 +77,9 @@ class EndPlan(WalkPlan):
             return None
         first, (length, kept) = self._angle(near), lengths[index : index + 2]
         step = self._step(index, first, min(self._slope(first, first + length), steepest))
-        lower, upper = self._depth(first + length - kept), self._depth(first + kept)
+        # Each new interval is measured from the end that it keeps, so that rounding does not build up.
+        lower = self._depth(max(first + length, self._angle(far)) - kept)
+        upper = self._depth(first + kept)
         return Cut(experiment(self._designer.design(*step)), upper, (near, upper), (lower, far))
 
     def side(self, interval: Interval) -> Experiment:

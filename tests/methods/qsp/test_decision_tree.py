@@ -191,3 +191,13 @@ def test_rounding_near_the_floor_is_counted(which, eps, power):
 def test_an_eps_that_the_walk_cannot_resolve_is_refused():
     with pytest.raises(ValueError, match="cannot resolve"):
         estimate_resources(scipy.linalg.hadamard(256) / 16, 1e-13, bounds=(-1, 1), method="qsp")
+
+
+@pytest.mark.parametrize("which", ["SA", "LA"])
+def test_rounding_does_not_build_up_in_the_interval(which):
+    bounds, eps = (-0.2, 0.2), 2.5e-14
+    plan = QSP()._plan(Task(16, bounds, BOUNDS, Target.of(which, 0, bounds), eps, 0.99, 1e-6, None))
+    interval, index = plan.start, 0
+    while cut := plan.cut(index, interval):
+        interval, index = cut.if_empty, index + 1
+    assert interval[1] - interval[0] <= eps / 2
