@@ -7,7 +7,7 @@ from typing import Any, cast
 from quanteig._arguments import MOST_QUBITS, Request, generator
 from quanteig._choices import choose_method
 from quanteig._collective import collectively
-from quanteig._guide import guide_circuit
+from quanteig._guide import guide_circuit, is_circuit
 from quanteig._operators.matrix_free import is_matrix_free
 from quanteig._operators.petsc.given import petsc_kind
 from quanteig._operators.restrict import restricted
@@ -51,6 +51,8 @@ def estimate_resources(
         return cast(Resources, collectively(estimate_resources, dict(locals()), None))
     request = Request.checked(eps, gamma, which, sigma, bounds, failure_probability, overlap)
     planner, A, guide = choose_method(method), A_or_dimension, None
+    if v0 is not None and not is_circuit(v0):
+        raise TypeError("v0 must be a QuantumCircuit here. For a guiding vector, pass overlap alone.")
     if not isinstance(A, numbers.Real):
         given = restricted(A, sector, request.allowance)
         A, guide = given.A, guide_circuit(v0, given)

@@ -23,7 +23,7 @@ class Guide(NamedTuple):
     circuit: Any = None
 
 
-def _is_circuit(v0: Any) -> bool:
+def is_circuit(v0: Any) -> bool:
     return any(kind.__name__ == "QuantumCircuit" for kind in type(v0).__mro__)
 
 
@@ -42,7 +42,7 @@ def _inside(amplitudes: Array, promised: bool) -> Array:
 
 def guide_circuit(v0: Any, given: Restricted) -> Any:
     """v0 on the index's own qubits, without simulating it, or ``None`` if it is no circuit."""
-    if not _is_circuit(v0):
+    if not is_circuit(v0):
         return None
     from quanteig.circuits._guide import checked_guide
 
@@ -57,7 +57,7 @@ def read_guide(v0: Any, given: Restricted, promised: bool) -> Guide:
     if v0 is None:
         return Guide()
     sector = given.sector
-    if not _is_circuit(v0):
+    if not is_circuit(v0):
         v0 = v0.full() if is_qobj(v0) else v0
         if sector is None or np.size(v0) != 2**sector.qubits:
             return Guide(v0)

@@ -16,7 +16,7 @@ from ._matrix import Content, NoMatrixError
 from ._matrix_market import has_banner, read_matrix_market
 from ._members import read_member
 from ._numpy import is_numpy, read_numpy
-from ._pauli import is_pauli_text, read_pauli_text
+from ._pauli import is_pauli_text, read_pauli_text, table_or_hint
 from ._petsc import is_petsc, read_petsc
 from ._request import Request
 from ._table import read_table
@@ -82,7 +82,7 @@ def _read_text(stream: IO[bytes], head: bytes, request: Request) -> Content:
     request.refuse("a text file holds one matrix", "variable")
     with as_text(stream, head) as text:
         if not banner:
-            return read_table(text, request)
+            return table_or_hint(lambda: read_table(text, request), start)
         request.refuse_table_options("a Matrix Market file")
         return read_matrix_market(text)
 

@@ -1,12 +1,14 @@
 """A Pauli sum as text: one term on each line, as a label and a coefficient in either order."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
 
 from quanteig._operators.pauli.foreign import RawSum, from_words
+
+from ._matrix import Matrix
 
 _COMMENT = re.compile(r"[#%].*")
 # Separators, quotes and brackets, as CSV writers and Python's printed lists put them around a term.
@@ -14,7 +16,7 @@ _PUNCTUATION = re.compile(r"""[\s,;:*"'()\[\]{}]+""")
 _LABEL = re.compile(r"([+-]?)([IXYZ]+)")
 # OpenFermion prints a term as 0.5 [X0 Y1] +
 _INDEXED = re.compile(r"(\S+)\s*\[((?:\s*[XYZ]\d{1,4})*)\s*\]\s*\+?")
-_NEARLY = re.compile(r"[IXYZ\d\s.eEj*+()-]+")
+_LABEL_LIKE = re.compile(r"\b([IXYZ]+\d*|[ixyz]{2,})\b")
 
 
 def _number(text: str) -> complex | None:
@@ -49,11 +51,21 @@ def _terms(lines: Iterable[str]) -> list[tuple[int, str]]:
 
 
 def is_pauli_text(start: str) -> bool:
-    """Whether the first line is a term, or is so like one that no other reader should have the file."""
-    lines = [line for _, line in _terms(start.splitlines()[:200])[:2]]
-    if not lines or _labelled(lines[0]) or _indexed(lines[0]):
-        return bool(lines)
-    return all(_NEARLY.fullmatch(line) and re.search("[IXYZ]", line) for line in lines)
+    return any(_labelled(line) or _indexed(line) for _, line in _terms(start.splitlines()[:200])[:1])
+
+
+def table_or_hint(read: Callable[[], Matrix], start: str) -> Matrix:
+    """The table. If it cannot be read and has Pauli labels, the error says how to write a Pauli sum."""
+    if not _LABEL_LIKE.search(start):
+        return read()
+    hint = "for a Pauli sum, write one term on each line, such as 'XIZ 0.5'"
+    try:
+        table = read()
+    except ValueError as error:
+        raise ValueError(f"{error}; {hint}") from error
+    if table.shape == (1, 1) and len(_LABEL_LIKE.findall(start)) > 1:
+        raise ValueError(f"as a table this holds only one number; {hint}")
+    return table
 
 
 def _unreadable(number: int, line: str, example: str) -> ValueError:

@@ -44,13 +44,13 @@ def adopted(A: Any, name: str) -> Any:
     if np.ma.is_masked(A):
         raise ValueError(f"{name} has masked entries. Fill them first.")
     conversion = conversion_for(A)
+    # A PauliList would turn itself into a stack of dense matrices.
+    hopeless = conversion and (not hasattr(A, "__array__") or type(A).__name__ == "PauliList")
     try:
-        array = np.asarray(A)
+        array = np.empty(0, object) if hopeless else np.asarray(A)
     except ValueError:
-        if conversion is None:
-            raise ValueError(f"{name} must be a square matrix, and its rows differ in length.") from None
-        array = np.empty(0, object)
-    if array.dtype.kind not in "biufc" or (conversion and array.ndim != 2):
+        raise ValueError(f"{name} must be a square matrix, and its rows differ in length.") from None
+    if array.dtype.kind not in "biufc":
         raise TypeError(
             f"{name} must be a sparse matrix, an array of numbers, a LinearOperator or a Pauli sum such as "
             f"a SparsePauliOp, not {type(A).__name__} with entries of type {array.dtype}. "

@@ -37,9 +37,9 @@ def test_forms(tmp_path, text, pack):
     ("text", "words"),
     [
         ("XX 1\nZ 2\n", "line 2 has 1 letters"),
-        ("XX\nZZ 1\n", "line 1 is not a term of a Pauli sum"),
-        ("0.5 * XX +\n2 * ZI\n", "line 1 is not a term of a Pauli sum"),
-        ("0.5 * X0 Z1\n", "line 1 is not a term of a Pauli sum"),
+        ("XX\nZZ 1\n", "for a Pauli sum"),
+        ("0.5 * XX +\n2 * ZI\n", "for a Pauli sum"),
+        ("0.5 * X0 Z1\n", "for a Pauli sum"),
         ("XX 1\nZZ\n", "line 2 is not a term"),
         ("XX 1\nZZ 0,5\n", "line 2 is not a term"),
         ("XX 1\nZZ 1 2\n", "line 2 is not a term"),
@@ -63,3 +63,9 @@ def test_the_command_line(tmp_path, capsys, sector, size):
     )
     assert abs(json.loads(capsys.readouterr().out)["eigenvalue"] - energy) < 2e-8
     assert len(DensityMatrix.load(state).basis) == size
+
+
+@pytest.mark.parametrize("text", ["X Y\nX 1 2\nY 2 1\n", "\tX1\tX2\nX1\t1\t2\nX2\t2\t1\n"])
+def test_a_table_may_have_such_labels(tmp_path, text):
+    (path := tmp_path / "A").write_text(text)
+    assert read_matrix(path).tolist() == [[1, 2], [2, 1]]

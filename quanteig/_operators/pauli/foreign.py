@@ -18,12 +18,13 @@ from quanteig._types import Array
 _MOST_STRINGS = 2**21
 _CONVERSIONS = {
     "openfermion": "Map it to qubits first, as with openfermion.jordan_wigner.",
+    "pennylane.bose": "Map it to qubits first, as with qml.binary_mapping.",
     "pennylane.fermi": "Map it to qubits first, as with qml.jordan_wigner.",
     "pennylane": "Convert it with qml.pauli_decompose, or pass its sparse_matrix().",
     "qiskit_nature": "Map it to qubits first, as with JordanWignerMapper().map.",
     "qiskit.quantum_info.operators.symplectic.pauli_list": "Pass SparsePauliOp(paulis, coeffs).",
     "qiskit.circuit": "Convert it with SparsePauliOp.from_operator(Operator(circuit)).",
-    "qutip": "Evaluate it at one time first, as in H(t).",
+    "qutip": "Pass a Qobj. Evaluate a QobjEvo at one time, as in H(t).",
     "qiskit": "Convert it with SparsePauliOp.from_operator.",
     "cirq": "Pass its matrix(), or convert its terms with SparsePauliOp.from_sparse_list.",
     "quspin": "Pass its tocsr() or its aslinearoperator().",
@@ -102,7 +103,7 @@ def from_words(
     if named := [qubit for qubit in used if not isinstance(qubit, numbers.Integral) or int(qubit) < 0]:
         raise ValueError(
             f"{name} has the wire {min(named, key=str)!r}, and qubits must be numbered from 0. Convert it, "
-            "and any observable, with qml.map_wires(op, {wire: i for i, wire in enumerate(H.wires)})."
+            "and any observable, with op.map_wires({wire: i for i, wire in enumerate(H.wires)})."
         )
     names = range(max(qubits, 1, max(used, default=0) + 1))
     positions = positions_of(names, first_is_high)

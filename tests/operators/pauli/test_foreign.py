@@ -143,7 +143,7 @@ def test_a_sector_that_counts_an_unnamed_qubit_warns():
 
 
 @pytest.mark.parametrize(
-    ("A", "words"), [(QuantumCircuit(2), "Operator"), (PauliList(["XX", "ZZ"]), "coeffs")]
+    ("A", "words"), [(QuantumCircuit(2), "Operator"), (PauliList(["X" * 20, "Z" * 20]), "coeffs")]
 )
 def test_qiskits_other_objects_get_their_conversion(A, words):
     with pytest.raises(TypeError, match=words):
