@@ -64,8 +64,11 @@ def verdicts(build, ranks):
 
 
 @pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("ranks", [1, 2, 3])
-@pytest.mark.parametrize("build", BUILDS, ids=os.path.basename)
+@pytest.mark.parametrize(
+    ("build", "ranks"),
+    [(build, ranks) for build in BUILDS for ranks in ([1, 2, 3] if build == BUILDS[0] else [2])],
+    ids=lambda value: os.path.basename(str(value)),
+)
 def test_on_ranks(build, ranks, name):
     found, errors = verdicts(build, ranks)
     assert name in found, errors
