@@ -3,12 +3,13 @@
 import argparse
 import os
 import re
+from functools import partial
 from typing import Any, TypeAlias
 
 from .. import gallery
 from .._files import read_matrix
 from . import _parallel
-from ._output import print_note
+from ._output import check_output_path, print_note
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 
@@ -43,10 +44,49 @@ def add_matrix(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_pair_options(parser: argparse.ArgumentParser) -> Any:
+    """Add ``-k`` and the arguments that `load_mass` reads, and return their group."""
+    group = parser.add_argument_group("several eigenpairs")
+    group.add_argument("-k", type=int, metavar="COUNT", help="the number of eigenpairs")
+    group.add_argument("--mass", metavar="FILE", help="the matrix M of A x = lambda M x")
+    group.add_argument(
+        "--mass-variable", metavar="NAME", help="M's name in its file, which by default is A's"
+    )
+    return group
+
+
+def asks_for_pairs(args: argparse.Namespace) -> bool:
+    return any(value is not None for value in (args.k, args.mass, args.mass_variable))
+
+
+def check_output(option: str, path: str, args: argparse.Namespace) -> None:
+    """Fail now if the file could not be written, or holds an input."""
+    for source in filter(None, (args.matrix, args.mass)):
+        _parallel.on_the_first(args.matrix, partial(check_output_path, option, path, source))
+
+
+def _file_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in _FILE_OPTIONS if (value := getattr(args, name)) is not None}
+
+
 def load_matrix(args: argparse.Namespace) -> Any:
     """Read the file, or build the gallery matrix, that the command line names."""
-    source: str = args.matrix
-    options = {name: value for name in _FILE_OPTIONS if (value := getattr(args, name)) is not None}
+    return _load(args.matrix, _file_options(args))
+
+
+def load_mass(args: argparse.Namespace) -> Any:
+    """M is read with A's options, except those that pick A from its file."""
+    if args.mass is None and args.mass_variable is None:
+        return None
+    options = _file_options(args) | {"variable": args.mass_variable}
+    if args.mass not in (None, args.matrix):
+        options.pop("member", None)
+    return _load(
+        args.mass or args.matrix, {name: value for name, value in options.items() if value is not None}
+    )
+
+
+def _load(source: str, options: dict[str, Any]) -> Any:
     if _parallel.is_collective(source):
         if options:
             raise ValueError(

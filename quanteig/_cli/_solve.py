@@ -1,24 +1,26 @@
-"""``quanteig solve``: one eigenvalue of a matrix, and its state."""
+"""``quanteig solve``: one eigenvalue of a matrix and its state, or several eigenpairs."""
 
 import argparse
 
 from .. import eigsh_min
 from .._result import EigenResult, format_value
-from . import _options
-from ._output import add_json_option, check_output_path, format_count, print_json, print_lines
-from ._parallel import on_the_first
+from . import _options, _pairs
+from ._output import add_json_option, format_count, print_json, print_lines
 
 
 def register(commands: _options.Commands) -> None:
     """Add the subcommand to the parser."""
     parser = commands.add_parser(
         "solve",
-        help="find one eigenvalue and its state",
-        description="Find one eigenvalue of a Hermitian matrix, by default the smallest, and its state.",
+        help="find one eigenvalue and its state, or several eigenpairs",
+        description="Find one eigenvalue of a Hermitian matrix, by default the smallest, and its state. "
+        "With -k or --mass, find several eigenpairs.",
     )
     _options.add_matrix(parser)
     _options.add_plan_options(parser)
     _options.add_run_options(parser)
+    group = _options.add_pair_options(parser)
+    group.add_argument("--save-vectors", metavar="PATH", help="write the eigenpairs, for numpy.load")
     add_json_option(parser)
     parser.add_argument("--save-state", metavar="PATH", help="write the state, for DensityMatrix.load")
     parser.set_defaults(run=run)
@@ -26,10 +28,13 @@ def register(commands: _options.Commands) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Solve, save the state if asked to, and print the result."""
+    if _options.asks_for_pairs(args) or args.save_vectors is not None:
+        _pairs.run(args)
+        return
     if args.save_state is not None:
         if args.no_state:
             raise ValueError("--save-state needs the state that --no-state skips; leave one of them out")
-        on_the_first(args.matrix, lambda: check_output_path("--save-state", args.save_state, args.matrix))
+        _options.check_output("--save-state", args.save_state, args)
     result = eigsh_min(
         _options.load_matrix(args), **_options.plan_options(args), **_options.run_options(args)
     )
@@ -67,15 +72,7 @@ def _record(result: EigenResult, args: argparse.Namespace, saved: str | None) ->
     if result.rho is not None:
         state = {"gamma": args.gamma, "rank": len(result.rho.weights), "path": saved}
     return {
-        "matrix": args.matrix,
-        "dimension": int(result.dimension),
-        "eigenvalue": float(result.eigenvalue),
-        "eps": float(result.eps),
-        "which": args.which or ("SA" if args.sigma is None else "nearest"),
-        "sigma": args.sigma,
-        "sector": list(args.sector.items()) if isinstance(args.sector, dict) else args.sector,
-        "failure_probability": args.failure_probability,
-        "seed": args.seed,
+        **_pairs.shared_record(args, result.dimension, [float(result.eigenvalue)], float(result.eps)),
         "bounds": [float(end) for end in result.bounds],
         "bounds_source": result.bounds_source,
         "method": result.method,

@@ -27,16 +27,20 @@ class Counted:
     def operator(self) -> Any:
         return LinearOperator(self._job.A.shape, matvec=self, matmat=self, dtype=self._job.dtype)
 
-    def answer(self, value: float, vectors: Array | None) -> Answer:
-        return Answer(float(value), vectors, self.count, self.count * self._job.n)
+    def answer(self, values: Any, vectors: Array | None) -> Answer:
+        return self._job.answer(values, vectors, self.count, self.count * self._job.n)
 
 
-def product_with(A: Any, shift: float = 0.0) -> Callable[[Array], Array]:
-    if not isinstance(A, LinearOperator):
-        matrix = A + shift * eye_array(A.shape[0], format="csr") if shift else A
+def product_with(A: Any, shift: float = 0.0, M: Any = None) -> Callable[[Array], Array]:
+    """The product with A + ``shift`` · M."""
+    mass = eye_array(A.shape[0], format="csr") if M is None else M
+    if not isinstance(A, LinearOperator) and not isinstance(mass, LinearOperator):
+        matrix = A + shift * mass if shift else A
         return lambda x: matrix @ x
     # A matvec may reuse its buffers.
-    return lambda x: A @ x.copy() + shift * x if shift else np.array(A @ x.copy())
+    return lambda x: (
+        A @ x.copy() + shift * (x if M is None else M @ x.copy()) if shift else np.array(A @ x.copy())
+    )
 
 
 def ends_only(job: Job) -> None:

@@ -6,12 +6,14 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from quanteig._compare.counted import Counted, ends_only, product_with
-from quanteig._compare.job import Answer, Job, Setting
+from quanteig._compare.job import Answer, Job, Setting, Unavailable
 
 
 def lanczos(job: Job) -> dict[str, Setting]:
     """The textbook recurrence, stopped at a Ritz residual of eps. It keeps its basis in up to 2 GiB."""
     ends_only(job)
+    if job.k > 1 or job.M is not None:
+        raise Unavailable("finds one eigenvalue, without M")
     product = product_with(job.A)
 
     def recurrence(apply: Counted) -> Any:

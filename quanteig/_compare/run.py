@@ -1,7 +1,7 @@
 """Find a reference, run every solver, and score the answers."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +10,23 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from quanteig._arguments import Request, generator, positive_integer, real_number
 from quanteig._compare.job import Job
+from quanteig._compare.pairs import Reference, Score, by_certificate, by_lapack, corrected, score
 from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._compare.worker import Trial, run_all
+from quanteig._eigsh.translate import Call, pencil_of
 from quanteig._factorisations import Factoriser
-from quanteig._operators.base import Operator, check_shape
+from quanteig._operators.asymmetry import Allowance
+from quanteig._operators.base import Operator, check_shape, norm_bound
 from quanteig._operators.matrix_free import is_matrix_free
 from quanteig._operators.pauli.foreign import RawSum
+from quanteig._operators.read import read_operator
 from quanteig._operators.restrict import restricted
-from quanteig._problem import Problem, read_problem, workspace_for
+from quanteig._problem import DENSE_LIMIT, Problem, read_problem, workspace_for
 from quanteig._progress import progress_bar
+from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Task
-from quanteig._types import Array
+from quanteig._types import Array, Floats
 
 # LAPACK gives the reference and checks the states up to this size, in a few seconds.
 _LAPACK_LIMIT = 3000
@@ -52,10 +57,10 @@ def _iterative_reference(job: Job, problem: Problem, timeout: float) -> tuple[fl
 
 def _better_reference(trials: list[Trial], operator: Operator, job: Job) -> float | None:
     """The Rayleigh quotient of a state that proves the reference wrong, if there is one."""
-    assert job.reference is not None
+    assert job.references is not None
     sigma, unit, best = job.sigma, job.width, None
     # An end is at least as far out as any quotient, and an eigenvalue is within ‖(A − σ)x‖ of σ.
-    bound = (job.sign * job.reference if sigma is None else abs(job.reference - sigma)) - job.eps / 10
+    bound = float(job.depth(job.references)[0]) - job.eps / 10
     for trial in trials:
         if trial.answer is not None and trial.answer.vectors is not None:
             state = np.array(trial.answer.vectors[:, 0], operator.dtype)
@@ -94,19 +99,88 @@ def _row(name: str, trial: Trial, task: Task, allowed: Array | None, spectrum: A
             near = spectrum.eigenvectors[:, np.abs(spectrum.eigenvalues - sought) <= task.eps]
             weight = float((np.abs(near.conj().T @ answer.vectors) ** 2).sum(axis=0) @ answer.weights)
             status = "missed gamma" if status == "ok" and weight < task.gamma else status
+    return _timed_row(name, trial, Score(status, error, weight), None)
+
+
+def _timed_row(name: str, trial: Trial, found: Score, values: tuple[float, ...] | None) -> ComparisonRow:
+    assert trial.answer is not None
     seconds = statistics.median(trial.seconds), float(np.ptp(trial.seconds)) if trial.seconds[1:] else None
+    note, answer = "; ".join(filter(None, (found.remark, trial.note))), trial.answer
+    costs = trial.peak_bytes, answer.matvecs, answer.rows_read
     return ComparisonRow(
-        name,
-        status,
-        trial.note,
-        answer.value,
-        error,
-        weight,
-        *seconds,
-        trial.peak_bytes,
-        answer.matvecs,
-        answer.rows_read,
+        name, found.status, note, answer.value, found.error, found.weight, *seconds, *costs, values
     )
+
+
+_Runner = Callable[[Job], dict[str, Trial]]
+
+
+def _one_value(
+    job: Job, problem: Problem, task: Task, reference: float | None, timeout: float, run: _Runner
+) -> tuple[float | None, str, list[ComparisonRow]]:
+    operator, source, allowed = problem.operator, "given", None
+    spectrum = np.linalg.eigh(operator.toarray()) if task.dimension <= _LAPACK_LIMIT else None
+    if reference is None and spectrum is not None:
+        depths = task.target.depth(spectrum.eigenvalues)
+        reference, source = float(spectrum.eigenvalues[depths.argmin()]), "LAPACK"
+        allowed = spectrum.eigenvalues[depths <= depths.min() + task.eps * task.target.two_sided]
+    elif reference is None:
+        reference, source = _iterative_reference(job, problem, timeout)
+    job = replace(job, references=None if reference is None else np.array([reference]))
+    trials = run(job)
+
+    if reference is not None and source not in ("given", "LAPACK"):
+        better = _better_reference(list(trials.values()), operator, job)
+        if better is not None:
+            reference, source = better, f"a Rayleigh quotient that proved {source} wrong"
+    if allowed is None and reference is not None:
+        # A tie may go either way.
+        allowed = np.array([reference] + ([] if job.sigma is None else [2 * job.sigma - reference]))
+    return reference, source, [_row(name, trial, task, allowed, spectrum) for name, trial in trials.items()]
+
+
+def several_pairs(
+    job: Job, given: Floats | None, timeout: float, run: _Runner
+) -> tuple[Reference, list[ComparisonRow]]:
+    reference = by_lapack(job) if job.n <= _LAPACK_LIMIT else None
+    if given is not None:
+        reference = (reference or Reference(None, ""))._replace(
+            values=given[job.order(given)], source="given"
+        )
+    checked = reference is None
+    reference = reference or by_certificate(job, timeout)
+    trials = run(replace(job, references=reference.values))
+    if checked:
+        reference = corrected(job, reference, list(trials.values()))
+    return reference, [
+        ComparisonRow(name, trial.status, trial.note)
+        if trial.answer is None
+        else _timed_row(name, trial, score(job, trial.answer, reference), tuple(trial.answer.values.tolist()))
+        for name, trial in trials.items()
+    ]
+
+
+def _with_mass(job: Job, M: Any, eps: float | None, workspace: Workspace) -> Job:
+    """The job's scales are divided by the size of M."""
+    operator = read_operator(M, workspace.rng, "M", DENSE_LIMIT, Allowance()).operator
+    if operator.dimension != job.n:
+        raise ValueError(f"M must have the shape of A, {(job.n, job.n)}.")
+    pencil_of(Call(job.A, job.k, M, None, "SA", None, None, "normal"), job.n, Allowance(), workspace)
+    probe = operator.space.gaussian(workspace.rng)
+    mass = operator.space.dot(probe, operator.apply(probe)) / operator.space.dot(probe, probe)
+    norm = norm_bound(job.bounds) / mass
+    return replace(job, M=_for_peers(M, operator), mass=mass, bounds=(-norm, norm), eps=eps or job.eps / mass)
+
+
+def _given(reference: Any, k: int) -> Floats | None:
+    if reference is None:
+        return None
+    values = np.array([real_number(value, "reference") for value in np.ravel(np.array(reference, object))])
+    if len(values) != k:
+        raise ValueError(
+            f"reference must hold the {k} true eigenvalue{'s' * (k > 1)}, and it has {len(values)}."
+        )
+    return values
 
 
 def compare(
@@ -119,11 +193,13 @@ def compare(
     solvers: Sequence[str] | None = None,
     repeats: int = 3,
     timeout: float = 30.0,
-    reference: float | None = None,
+    reference: Any = None,
     name: str = "A",
     rng: Any = None,
     progress: bool | None = None,
     sector: Any = None,
+    k: int | None = None,
+    M: Any = None,
 ) -> Comparison:
     """Run both quantum methods beside classical solvers on the same problem.
 
@@ -135,14 +211,19 @@ def compare(
     A, eps, gamma, which, sigma, rng, sector
         As in `eigsh_min`, for "SA", "LA", "SM" or "nearest". With ``gamma=None`` no solver is asked
         for a vector. For a Pauli sum, the peers are handed its matrix, or its product if that is large.
+    k, M
+        Find k eigenpairs of A x = λ M x. With either, the quantum methods run `eigsh`, ``eps`` is the error
+        of each eigenvalue, and a solver that skips one has the status "missed a pair".
     solvers
-        Any of "qpe", "qsp", "lanczos", "eigsh", "shift-invert", "lobpcg" and "primme". The default is all.
+        Any of "qpe", "qsp", "lanczos", "eigsh", "shift-invert", "lobpcg", "primme", "lobpcg-amg",
+        "primme-amg" and "slepc". The default is all.
     repeats, timeout
         The timed runs of each solver, and the seconds that one run may take. Reading A
         and LAPACK's reference are not timed or limited. Repeats stop once they have taken a third of that.
     reference
-        The true eigenvalue, if known. Otherwise it comes from LAPACK up to N = 3000, and beyond
-        that from a classical solver at eps/100.
+        The true eigenvalue, or the k of them, if known. Otherwise they come from LAPACK up to N = 3000.
+        Beyond that a classical solver finds one, and `eigsh` finds pairs, at eps/100. Any solver's
+        vectors can prove those wrong.
     name
         The matrix's name in the table and its exports.
     progress
@@ -164,43 +245,40 @@ def compare(
     repeats = positive_integer(repeats, "repeats")
     if not 0 < real_number(timeout, "timeout") <= 1e8:
         raise ValueError(f"timeout must be a positive number of seconds, not {timeout}.")
-    source, reference = "given", None if reference is None else real_number(reference, "reference")
+    pairs, k = k is not None or M is not None, 1 if k is None else positive_integer(k, "k")
+    given = _given(reference, k)
 
     workspace = workspace_for(request, generator(rng))
     A = restricted(A, sector, request.allowance).A
-    problem = read_problem(A, request, None, workspace)
-    task, operator = problem.task(request), problem.operator
+    # With M, eps is in other units than A.
+    own = request if M is None else replace(request, eps=None)
+    problem = read_problem(A, own, None, workspace)
+    task, operator = problem.task(own), problem.operator
+    if k > task.dimension:
+        raise ValueError(f"k={k} is more than N={task.dimension}. Lower k.")
     sigma = request.sigma if request.which == "nearest" else None
     seed, terms = int(workspace.rng.integers(2**32)), A if isinstance(A, RawSum) else None
-    job = Job(_for_peers(A, operator), task.eps, gamma, request.which, sigma, task.bounds, seed, terms=terms)
+    job = Job(_for_peers(A, operator), task.eps, gamma, request.which, sigma, task.bounds, seed)
+    job = replace(job, terms=terms, pairs=pairs, k=k)
+    if M is not None:
+        job = _with_mass(job, restricted(M, sector, Allowance(), "M").A, request.eps, workspace)
 
     with progress_bar("compare", progress is not False, delay=0 if progress else 5) as report:
-        spectrum = np.linalg.eigh(operator.toarray()) if task.dimension <= _LAPACK_LIMIT else None
-        allowed = None
-        if reference is None and spectrum is not None:
-            depths = task.target.depth(spectrum.eigenvalues)
-            reference, source = float(spectrum.eigenvalues[depths.argmin()]), "LAPACK"
-            allowed = spectrum.eigenvalues[depths <= depths.min() + task.eps * task.target.two_sided]
-        elif reference is None:
-            reference, source = _iterative_reference(job, problem, timeout)
-        steps = len(names) + 1
-        trials = run_all(
-            replace(job, reference=reference),
-            names,
-            repeats,
-            timeout,
-            lambda s: report((names.index(s) + 1) / steps),
-        )
 
-    if reference is not None and source not in ("given", "LAPACK"):
-        better = _better_reference(trials, operator, replace(job, reference=reference))
-        if better is not None:
-            reference, source = better, f"a Rayleigh quotient that proved {source} wrong"
-    if allowed is None:
-        allowed = replace(job, reference=reference).right_values()
-    rows = tuple(
-        _row(solver, trial, task, allowed, spectrum) for solver, trial in zip(names, trials, strict=True)
-    )
-    return Comparison(
-        str(name), task.dimension, task.eps, gamma, request.which, sigma, reference, source, rows
-    )
+        def run(job: Job) -> dict[str, Trial]:
+            trials = run_all(
+                job, names, repeats, timeout, lambda s: report((names.index(s) + 1) / (len(names) + 1))
+            )
+            return dict(zip(names, trials, strict=True))
+
+        references = None
+        if pairs:
+            (values, source, *_), rows = several_pairs(job, given, timeout, run)
+            references = None if values is None else tuple(values.tolist())
+            first = references[0] if references else None
+        else:
+            first, source, rows = _one_value(
+                job, problem, task, None if given is None else float(given[0]), timeout, run
+            )
+    shared = str(name), task.dimension, job.eps, gamma, request.which, sigma, first, source, tuple(rows)
+    return Comparison(*shared, k if pairs else None, M is not None, references)

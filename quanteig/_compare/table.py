@@ -16,7 +16,8 @@ from quanteig._memory import format_bytes
 from quanteig._plots import pyplot
 from quanteig._result import format_value
 
-FORMAT_VERSION = 1
+# Version 2 is for pairs, and adds these fields. A comparison of one eigenvalue stays at version 1.
+_ADDED = ("k", "has_mass", "references", "values")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _NOT_TEXT = re.compile(
@@ -31,11 +32,13 @@ class ComparisonRow:
     Attributes
     ----------
     status
-        "ok", "missed eps", "missed gamma", "unchecked" (no reference), "timed out", "failed" or "skipped".
+        "ok", "missed eps", "missed gamma", "missed a pair" (it skipped an eigenvalue), "unchecked" (no
+        reference), "timed out", "failed" or "skipped" (it was not run).
     note
         The setting that was timed, or the reason for the status.
     error, weight
         The distance from the reference, and the state's weight within eps of it (up to N = 3000).
+        Of several pairs, they are the worst.
     seconds, spread
         The median wall time, and the longest less the shortest if there was more than one run.
     peak_bytes
@@ -44,6 +47,8 @@ class ComparisonRow:
         Products or solves. For the quantum methods these are the simulation's.
     rows_read
         The oracle cost: N for each classical product, and two for each step of the quantum walk.
+    values
+        In a comparison of pairs, all the eigenvalues, starting with ``value``.
     """
 
     solver: str
@@ -57,6 +62,13 @@ class ComparisonRow:
     peak_bytes: int | None = None
     matvecs: int | None = None
     rows_read: int | None = None
+    values: tuple[float, ...] | None = None
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return json.dumps(value)
+    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
 
 
 def _written(text: str, path: str | os.PathLike[str] | None) -> str:
@@ -67,7 +79,10 @@ def _written(text: str, path: str | os.PathLike[str] | None) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """A row for each solver. ``comparison["eigsh"]`` picks one."""
+    """A row for each solver. ``comparison["eigsh"]`` picks one.
+
+    ``k`` and the ``references`` are ``None`` unless `compare` was given k or M.
+    """
 
     name: str
     dimension: int
@@ -78,6 +93,9 @@ class Comparison:
     reference: float | None
     reference_source: str
     rows: tuple[ComparisonRow, ...]
+    k: int | None = None
+    has_mass: bool = False
+    references: tuple[float, ...] | None = None
 
     def __iter__(self) -> Iterator[ComparisonRow]:
         return iter(self.rows)
@@ -87,6 +105,7 @@ class Comparison:
 
     def _title(self) -> str:
         goal = self.which if self.sigma is None else f"nearest to {self.sigma:g}"
+        goal += "" if self.k is None else f", k = {self.k}{', with M' * self.has_mass}"
         problem = f"{self.name}: N = {self.dimension}, {goal}, eps = {self.eps:.3g}"
         return f"{problem}, reference: {self.reference_source}"
 
@@ -144,26 +163,28 @@ class Comparison:
         )
         return f"<table><caption>{html.escape(self._title())}</caption>{body}</table><p>{self._FOOTNOTE}</p>"
 
+    def _record(self) -> dict[str, Any]:
+        def kept(fields: dict[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in fields.items() if self.k is not None or name not in _ADDED}
+
+        record = kept({"format_version": 1 if self.k is None else 2, **asdict(self)})
+        return record | {"rows": [kept(row) for row in record["rows"]]}
+
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """Every field as strict JSON, with ``format_version``. It is also written to ``path``, if given."""
-        record = {"format_version": FORMAT_VERSION, **asdict(self)}
+        record = self._record()
         return _written(
             json.dumps(json.loads(json.dumps(record), parse_constant=lambda _: None), indent=2) + "\n", path
         )
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """A line for each solver. Text that a spreadsheet would convert gets a leading apostrophe."""
-        shared = {"format_version": FORMAT_VERSION, **asdict(self)}
+        shared = self._record()
         records = [{**shared, **row} for row in shared.pop("rows")]
-        writer = csv.DictWriter(buffer := io.StringIO(), list(records[0]))
+        writer = csv.DictWriter(buffer := io.StringIO(), sorted(records[0], key=lambda name: name in _ADDED))
         writer.writeheader()
         for record in records:
-            writer.writerow(
-                {
-                    k: f"'{v}" if isinstance(v, str) and _NOT_TEXT.fullmatch(v) else v
-                    for k, v in record.items()
-                }
-            )
+            writer.writerow({name: _cell(value) for name, value in record.items()})
         return _written(buffer.getvalue(), path)
 
     def plot(self) -> Any:

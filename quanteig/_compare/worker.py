@@ -60,7 +60,7 @@ def _measured(setting: Setting, timeout: float, patience: float) -> tuple[Answer
 def _trials(job: Job, name: str, repeats: int, timeout: float) -> Iterator[Trial]:
     """Ever better results, so that the last one stands if the process is killed."""
     best: tuple[bool, float, Setting, Trial] | None = None
-    right, failure = job.right_values(), Trial("timed out", f"over {timeout:g} s")
+    failure = Trial("timed out", f"over {timeout:g} s")
     for label, setting in SOLVERS[name](job).items():
         patience = timeout if best is None or best[0] else best[1]
         try:
@@ -70,7 +70,7 @@ def _trials(job: Job, name: str, repeats: int, timeout: float) -> Iterator[Trial
         except Exception as error:
             failure = Trial("failed", f"{type(error).__name__}: {error}")
             continue
-        missed = right is not None and not abs(right - answer.value).min() <= job.eps
+        missed = job.references is not None and not job.error(answer.values) <= job.eps
         if seconds <= timeout and (best is None or (missed, seconds) < best[:2]):
             best = missed, seconds, setting, Trial("ok", label, answer, (seconds,), peak)
             yield best[3]

@@ -29,11 +29,15 @@ def _library() -> Any:
     return cholmod if hasattr(cholmod, "analyze") else None
 
 
+def is_available() -> bool:
+    return os.environ.get("QUANTEIG_CHOLMOD") != "0" and _library() is not None
+
+
 def cholmod_pays(fill: Fill) -> bool:
     """Whether CHOLMOD is worth using, allowed and installed."""
-    if fill.flops <= LEAST_FLOPS or os.environ.get("QUANTEIG_CHOLMOD") == "0":
+    if fill.flops <= LEAST_FLOPS:
         return False
-    return address_space() > LEAST_ADDRESS_SPACE + BYTES_PER_ENTRY * fill.entries and _library() is not None
+    return address_space() > LEAST_ADDRESS_SPACE + BYTES_PER_ENTRY * fill.entries and is_available()
 
 
 class Cholmod:

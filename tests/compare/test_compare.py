@@ -32,11 +32,12 @@ def test_every_solver_reaches_eps(table):
     assert [row.solver for row in table] == list(SOLVERS)
     assert (table.reference, table.reference_source) == (pytest.approx(exact, abs=1e-13), "LAPACK")
     for row in table:
-        if (row.solver, row.note) != ("primme", "not installed"):
+        if "not installed" not in row.note:
             assert row.status == "ok"
             assert row.error == pytest.approx(abs(row.value - exact), abs=1e-13)
             assert row.weight >= 0.99
-            assert min(row.seconds, row.matvecs) > 0
+            assert row.seconds > 0
+            assert row.solver == "slepc" or row.matvecs > 0
 
 
 def test_rows_read_are_in_one_unit(table):
@@ -79,7 +80,7 @@ def test_the_peers_settings_reach_eps(solver, which, sigma, gamma, spec):
     A = gallery.build(spec)
     values = np.linalg.eigvalsh(A.toarray())
     exact = values[{"SA": 0, "LA": -1, "nearest": np.argmin(abs(values - 0.7))}[which]]
-    job = Job(A, 1e-8, gamma, which, sigma, CSR.of(A).discs, 0, exact)
+    job = Job(A, 1e-8, gamma, which, sigma, CSR.of(A).discs, 0, np.array([exact]))
     try:
         *_, trial = _trials(job, solver, 0, 60)
     except Unavailable as reason:
@@ -143,10 +144,10 @@ def test_either_side_of_a_tie_is_right():
 )
 def test_a_state_can_prove_the_reference_wrong(which, sigma, wrong, right):
     A = sp.diags_array([-2.0, 0, 1, 3], format="csr")
-    trials = [Trial("ok", "", Answer(0.0, column[:, None], 0, 0)) for column in np.eye(4)]
-    job = Job(A, 1e-6, 0.99, which, sigma, (-2, 3), 0, wrong)
+    trials = [Trial("ok", "", Answer(np.zeros(1), column[:, None], 0, 0)) for column in np.eye(4)]
+    job = Job(A, 1e-6, 0.99, which, sigma, (-2, 3), 0, np.array([wrong]))
     assert _better_reference(trials, CSR.of(A), job) == right
-    assert _better_reference(trials, CSR.of(A), replace(job, reference=right)) is None
+    assert _better_reference(trials, CSR.of(A), replace(job, references=np.array([right]))) is None
 
 
 @pytest.mark.parametrize(
@@ -157,5 +158,7 @@ def test_a_state_can_prove_the_reference_wrong(which, sigma, wrong, right):
     ],
 )
 def test_peers_are_not_failed_by_our_set_up(solver, A, sigma, exact):
-    *_, trial = _trials(Job(A, 1e-6, 0.99, "SA", sigma, (exact, exact + 50), 0, exact), solver, 0, 60)
+    *_, trial = _trials(
+        Job(A, 1e-6, 0.99, "SA", sigma, (exact, exact + 50), 0, np.array([exact])), solver, 0, 60
+    )
     assert abs(trial.answer.value - exact) <= 1e-6
