@@ -19,6 +19,7 @@ from benchmarks import (
     queries,
     scaling,
     speed,
+    strongest,
 )
 from benchmarks.report import Bench, machine
 
@@ -34,6 +35,7 @@ SECTIONS = {
     "inverted": speed.inverted,
     "extremes": speed.extremes,
     "drop-in": drop_in.speed,
+    "strongest": strongest.beside_the_strongest,
     "everyday": everyday.everyday,
     "small-calls": everyday.small_calls,
     "cold-start": everyday.cold_start,

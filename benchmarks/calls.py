@@ -61,14 +61,14 @@ def solid(side):
     return _clamped(MeshTet.init_tensor(*(np.linspace(0, length, side + 2) for length in (1, 0.9, 0.7))))
 
 
-def _swiss_roll(n):
+def swiss_roll(n):
     rng = np.random.default_rng(0)
     angle = 1.5 * np.pi * (1 + 2 * rng.random(n))
     points = np.column_stack([angle * np.cos(angle), 21 * rng.random(n), angle * np.sin(angle)])
     return points + 0.05 * rng.standard_normal((n, 3))
 
 
-def _affinity(points, neighbours):
+def affinity(points, neighbours):
     n = len(points)
     distances, nearest = (found[:, 1:].ravel() for found in KDTree(points).query(points, neighbours + 1))
     weights = np.exp(-((distances / distances.mean()) ** 2) / 2)
@@ -79,14 +79,14 @@ def _affinity(points, neighbours):
 
 def neighbour_graph(n):
     """The normalised Laplacian of a spectral embedding, which is singular."""
-    return sp.csr_array(laplacian(_affinity(_swiss_roll(n), 10), normed=True))
+    return sp.csr_array(laplacian(affinity(swiss_roll(n), 10), normed=True))
 
 
 def diffusion(n):
     """The symmetrised transition matrix of cells along a curve in ten dimensions."""
     rng = np.random.default_rng(0)
     points = 3 * np.sin(np.outer(rng.random(n), np.arange(1, 11))) + rng.standard_normal((n, 10))
-    W = _affinity(points, 15)
+    W = affinity(points, 15)
     scale = sp.diags_array(W.sum(axis=1) ** -0.5)
     return sp.csr_array(scale @ W @ scale)
 
