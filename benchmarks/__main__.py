@@ -10,6 +10,7 @@ from benchmarks import (
     crossover,
     drop_in,
     everyday,
+    figures,
     gates,
     hard,
     head_to_head,
@@ -54,6 +55,7 @@ SECTIONS = {
     "paper": paper.reproduce,
     "aer": aer.speed,
     "aer-reach": aer.reach,
+    "figures": figures.draw,
 }
 
 

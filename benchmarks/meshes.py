@@ -28,7 +28,7 @@ def grid(n):
 
 
 def elastic_block(n):
-    """Linear elasticity on the Delaunay tetrahedra of a jittered lattice, 2 × 1 × 1 and clamped at one end."""
+    """Linear elasticity on the Delaunay tetrahedra of a jittered lattice, clamped at one end."""
     side = round((n / 12) ** (1 / 3))
     shape = np.array([2 * side, side, side])
     corners, centres = (np.indices(shape + extra).reshape(3, -1).T for extra in (1, 0))

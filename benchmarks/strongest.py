@@ -29,7 +29,9 @@ def rows_for(problem, references, k, solvers=("qpe", *PEERS)):
     mass = problem["M"].diagonal().mean() if "M" in problem else 1.0
     norm = abs(problem["A"]).sum(axis=1).max() / mass
     settings = SHARE * references[-1], 0.99, "SA", None, (-norm, norm), 0
-    job = Job(problem["A"], *settings, pairs=True, k=k, mass=mass, **{n: x for n, x in problem.items() if n != "A"})
+    job = Job(
+        problem["A"], *settings, pairs=True, k=k, mass=mass, **{n: x for n, x in problem.items() if n != "A"}
+    )
 
     def run(job):
         return dict(zip(solvers, run_all(job, list(solvers), 1, TIMEOUT, lambda _: None), strict=True))
@@ -48,7 +50,9 @@ def beside_the_strongest(bench):
                 raise RuntimeError(f"{name}: {ours.status} {ours.note}")
             right = {peer: found[peer].seconds for peer in PEERS if found[peer].status == "ok"}
             cells = [right.get(peer, found[peer].status) for peer in PEERS]
-            rows.append([name, problem["A"].shape[0], k, ours.seconds, *cells, min(right.values()) / ours.seconds])
+            rows.append(
+                [name, problem["A"].shape[0], k, ours.seconds, *cells, min(right.values()) / ours.seconds]
+            )
             print(*rows[-1], *(found[peer].note for peer in PEERS), file=sys.stderr, flush=True)
     for column, peer in enumerate(PEERS, 4):
         ratios = [(row[column] / row[3], y) for y, row in enumerate(rows) if isinstance(row[column], float)]

@@ -64,4 +64,4 @@ def slepc(job: Job) -> dict[str, Setting]:
     package = "mumps" if PETSc.Sys.hasExternalPackage("mumps") else "petsc"
     inverted = {f"sigma={job.shift:.3g}, {package}": partial(run, basis_sizes(job, 16)[0], package)}
     plain = {f"ncv={ncv}": partial(run, ncv, None) for ncv in basis_sizes(job, 16, 32) if job.sigma is None}
-    return plain | inverted if job.M is None and job.k == 1 else inverted | plain
+    return {**plain, **inverted} if job.M is None and job.k == 1 else {**inverted, **plain}
