@@ -74,7 +74,7 @@ def superlu_cost(n: int, nonzeros: int, fill: Fill, dtype: np.dtype[Any]) -> Cos
 def cholmod_cost(n: int, nonzeros: int, fill: Fill, dtype: np.dtype[Any]) -> Cost:
     """Of CHOLMOD's supernodal factorisation, which keeps one triangle and few indices."""
     words = dtype.itemsize / 8
-    seconds = 3e-4 + 1e-6 * nonzeros + 4e-8 * fill.entries + 4e-11 * words**2 * fill.flops
+    seconds = 3e-4 + 1.5e-7 * nonzeros + 4e-8 * fill.entries + 3e-11 * words**2 * fill.flops
     nbytes = 1.5 * fill.entries * dtype.itemsize + 2 * nonzeros * (dtype.itemsize + 4) + 200 * n
     return Cost(seconds, sparse_solve_cost(n, fill.entries, dtype), nbytes, fill.entries > 2**31)
 

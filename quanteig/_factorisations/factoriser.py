@@ -52,6 +52,13 @@ class Factoriser:
         return max(cost.factorise, self.least_cost) if cost.fits else math.inf
 
     @cached_property
+    def definite_cost(self) -> float:
+        """`cost` for a shift outside the spectrum."""
+        if self.cost == math.inf:
+            return math.inf
+        return max(min(self._strategy.definite_cost.factorise, self.cost), self.least_cost)
+
+    @cached_property
     def solve_cost(self) -> float:
         """Modelled seconds of one solve, before any factorisation, or infinity if memory runs out."""
         try:

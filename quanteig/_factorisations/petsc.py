@@ -112,6 +112,10 @@ class PetscFactoriser:
         return max(self._model.factorise, self.least_cost) if usable else math.inf
 
     @property
+    def definite_cost(self) -> float:
+        return self.cost
+
+    @property
     def solve_cost(self) -> float:
         return self._model.solve
 

@@ -43,7 +43,7 @@ class DenseStrategy:
 
     def __init__(self, pencil: DensePencil) -> None:
         self.pencil = pencil
-        self.cost = dense_cost(pencil.size, pencil.dtype)
+        self.cost = self.definite_cost = dense_cost(pencil.size, pencil.dtype)
 
     def matrix(self, shift: float) -> Array:
         """A − shift·M, if there is room for it."""
@@ -75,6 +75,13 @@ class SparseStrategy:
     def cost(self) -> Cost:
         """Of the first factorisation without CHOLMOD."""
         return superlu_cost(self.pencil.size, len(self.pencil.indices), self._fill, self.pencil.dtype)
+
+    @property
+    def definite_cost(self) -> Cost:
+        """Of `cholesky`."""
+        if not self._uses_cholmod():
+            return self.cost
+        return cholmod_cost(self.pencil.size, len(self.pencil.indices), self._fill, self.pencil.dtype)
 
     def matrix(self, shift: float) -> csr_array[Any]:
         """A − shift·M."""
@@ -146,6 +153,10 @@ class BandStrategy(SparseStrategy):
     def cost(self) -> Cost:
         """Of a band factorisation."""
         return band_cost(self.pencil.size, self.pencil.bandwidth, self.pencil.dtype)
+
+    @property
+    def definite_cost(self) -> Cost:
+        return self.cost
 
     def cholesky(self, system: Equilibrated[csr_array[Any]]) -> Solver | None:
         """The factors, or ``None`` unless the pivots prove the matrix positive definite."""

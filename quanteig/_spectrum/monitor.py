@@ -29,14 +29,15 @@ _GRADED = 1e4
 _OUTLOOK_GRADED, _OUTLOOK_INTERIOR, _OUTLOOK = 20.0, 10.0, 3.0
 
 
-def inversion_cost(shifts: Shifts, count: int, enough: float) -> float:
+def inversion_cost(shifts: Shifts, count: int, enough: float, at_an_end: bool = False) -> float:
     """The modelled seconds of finding pairs by an inverse, or a lower bound if that is over ``enough``."""
     if (factoriser := shifts.factoriser) is None:
         return math.inf
     # Modelling the cost takes time too.
     if (least := 2 * factoriser.least_cost) > enough:
         return least
-    return factoriser.cost + (_SOLVES[0] + _SOLVES[1] * count) * factoriser.solve_cost
+    factorising = factoriser.definite_cost if at_an_end else factoriser.cost
+    return factorising + (_SOLVES[0] + _SOLVES[1] * count) * factoriser.solve_cost
 
 
 def is_graded(pencil: Pencil, selection: Selection) -> bool:
@@ -114,5 +115,5 @@ class Patience:
             left = min(left, steps * (1 - progress.fraction) / progress.fraction)
         price = left * spent / max(steps, 1)
         return left > min(_STEPS_TO_SAVE, pencil.space.dimension / 2) and price > inversion_cost(
-            self.shifts, self.goal.count, price
+            self.shifts, self.goal.count, price, not selection.two_sided
         )
