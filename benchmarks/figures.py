@@ -81,6 +81,7 @@ def headline():
                 backgroundcolor="w",
             )
     ratio_axis(axes, everything)
+    axes.set_xlim(left=min(everything) / 1.6)
     axes.set(yticks=range(len(groups)), yticklabels=groups.values(), ylim=(len(groups) - 0.5, -0.5))
     return figure
 

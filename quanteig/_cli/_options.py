@@ -81,9 +81,11 @@ def load_mass(args: argparse.Namespace) -> Any:
     options = _file_options(args) | {"variable": args.mass_variable}
     if args.mass not in (None, args.matrix):
         options.pop("member", None)
-    return _load(
-        args.mass or args.matrix, {name: value for name, value in options.items() if value is not None}
-    )
+    source = args.matrix if args.mass is None else args.mass
+    try:
+        return _load(source, {name: value for name, value in options.items() if value is not None})
+    except ValueError as error:
+        raise ValueError(f"--mass: {error}".replace("--variable", "--mass-variable")) from error
 
 
 def _load(source: str, options: dict[str, Any]) -> Any:

@@ -12,6 +12,8 @@ from . import _options, _parallel
 from ._output import print_json, print_lines
 
 _VECTORS_VERSION = 1
+# Digits beyond this share of a value may be rounding.
+_DIGITS = 1e-11
 _ONLY_FOR_ONE = {"save_state": "; use --save-vectors", "bounds": "", "maxiter": ""}
 
 
@@ -62,6 +64,10 @@ def run(args: argparse.Namespace) -> None:
     if request.which == "nearest":
         goal = {"sigma": request.sigma}
     A = _options.load_matrix(args)
+    if args.k is not None and args.k > (
+        rows := A.getSize()[0] if _parallel.is_collective(args.matrix) else A.shape[0]
+    ):
+        raise ValueError(f"-k {args.k} is more than N = {rows}; lower it")
     options = {
         name: getattr(args, name)
         for name in ("failure_probability", "method", "backend", "progress", "sector")
@@ -86,9 +92,7 @@ def _print(args: argparse.Namespace, dimension: int, values: list[float], saved:
         own = {"mass": mass, "k": len(values), "method": args.method, "simulated": True, "vectors": saved}
         print_json(shared_record(args, dimension, values, args.eps) | own)
         return
-    shown = [
-        f"{format_value(value, args.eps)} ± {args.eps:g}" if args.eps else f"{value:.12g}" for value in values
-    ]
+    shown = [format_value(x, max(args.eps, _DIGITS * abs(x))) if args.eps else f"{x:.12g}" for x in values]
     lines = {f"eigenvalue {number}": text for number, text in enumerate(shown, 1)}
     lines["matrix"] = f"N = {dimension:,}" + (f", with the mass matrix of {mass}" if mass else "")
     lines["search"] = f"{args.method} (a classical simulation of the quantum algorithm)"

@@ -103,7 +103,7 @@ class Job:
 
     def require_entries(self, purpose: str) -> None:
         if not issparse(self.A) or not (self.M is None or issparse(self.M)):
-            raise Unavailable(f"needs a matrix to {purpose}")
+            raise Unavailable(f"needs a sparse matrix to {purpose}")
 
     def depth(self, values: Floats) -> Floats:
         """The wanted values have the least."""
@@ -114,11 +114,15 @@ class Job:
         return self.depth(values).argsort(kind="stable")[: self.k]
 
     def error(self, values: Floats) -> float:
-        """The worst value's error. A tie may go either way, so only the distance from sigma counts."""
+        """The worst value's error. The last may tie with its mirror image, so only its depth counts."""
         assert self.references is not None
         if len(values) != len(self.references):
             return np.inf
-        return float(abs(self.depth(values) - self.depth(self.references)).max())
+        depths = self.depth(self.references)
+        inner = self.references[depths < depths.max() - 2 * self.eps]
+        return float(
+            np.append(abs(self.depth(values) - depths), abs(values - inner[:, None]).min(axis=1)).max()
+        )
 
     def start(self, columns: int | None = None) -> Array:
         shape = (self.n,) if columns is None else (self.n, columns)

@@ -11,8 +11,10 @@ from quanteig._compare.job import Answer, Job
 from quanteig._compare.worker import Trial, run_all
 from quanteig._types import Array, Floats
 
-# A converged value this many eps from the one wanted is another eigenvalue, and not a poor estimate.
+# Without a residual to tell, a value this many eps off is taken for another eigenvalue.
 _ANOTHER = 100
+# LAPACK errs by less than this share of the largest eigenvalue.
+_LAPACK_ROUNDING = 2e-14
 # The reference is this much more accurate than eps.
 _TIGHTER = 100
 
@@ -27,12 +29,14 @@ class Reference(NamedTuple):
 
 
 def by_lapack(job: Job) -> Reference | None:
-    """``None`` if M is singular."""
+    """``None`` if M is so ill-conditioned that LAPACK's rounding could exceed eps."""
     A, M = (None if X is None else aslinearoperator(X) @ np.eye(job.n) for X in (job.A, job.M))
     assert A is not None
     try:
         values, vectors = scipy.linalg.eigh(A, M)
     except np.linalg.LinAlgError:
+        return None
+    if not _LAPACK_ROUNDING * abs(values).max() <= job.eps:
         return None
     return Reference(values[job.order(values)], "LAPACK", values, vectors if M is None else M @ vectors)
 
@@ -78,7 +82,10 @@ def _first_skipped(job: Job, answer: Answer, wanted: Floats) -> float | None:
         else:
             missing.append(float(value))
     behind = min(spare) - float(job.depth(np.array(missing[0]))) if missing else 0.0
-    if behind <= _ANOTHER * job.eps or min(spare) < job.depth(wanted).max() - job.eps:
+    if (
+        behind <= (_ANOTHER if answer.vectors is None else 2) * job.eps
+        or min(spare) < job.depth(wanted).max() - job.eps
+    ):
         return None
     ritz = None if answer.vectors is None else _ritz(job, answer.vectors)
     return None if ritz and ritz[1].max() > behind / 2 else missing[0]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from quanteig._arguments import Request, generator, positive_integer, real_number
+from quanteig._arguments import DEFAULT_EPS, Request, generator, positive_integer, real_number
 from quanteig._compare.job import Job
 from quanteig._compare.pairs import Reference, Score, by_certificate, by_lapack, corrected, score
 from quanteig._compare.solvers import SOLVERS
@@ -168,8 +168,18 @@ def _with_mass(job: Job, M: Any, eps: float | None, workspace: Workspace) -> Job
     pencil_of(Call(job.A, job.k, M, None, "SA", None, None, "normal"), job.n, Allowance(), workspace)
     probe = operator.space.gaussian(workspace.rng)
     mass = operator.space.dot(probe, operator.apply(probe)) / operator.space.dot(probe, probe)
-    norm = norm_bound(job.bounds) / mass
-    return replace(job, M=_for_peers(M, operator), mass=mass, bounds=(-norm, norm), eps=eps or job.eps / mass)
+    if not mass > 0:
+        raise ValueError("M is zero, so there is no finite eigenvalue. Check the mass matrix.")
+    if operator.dtype.kind == "c" and job.A.dtype.kind != "c":
+        # ARPACK would drop the imaginary part of M.
+        job = replace(job, A=job.A * complex(1))
+    bounds = job.bounds
+    norm = norm_bound(bounds) / mass
+    job = replace(job, M=_for_peers(M, operator), mass=mass, bounds=(-norm, norm))
+    # A graded M puts the largest eigenvalues far beyond that norm.
+    if job.which == "LA" and (masses := operator.diagonal) is not None and masses.all():
+        norm = max(norm, norm_bound(bounds) / float(masses.min()))
+    return replace(job, eps=eps or DEFAULT_EPS * norm)
 
 
 def _given(reference: Any, k: int) -> Floats | None:

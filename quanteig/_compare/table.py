@@ -145,7 +145,7 @@ class Comparison:
         return lines
 
     _FOOTNOTE = (
-        "qpe and qsp are simulated (by LAPACK up to N = 500). Time, memory and matvecs are"
+        "qpe and qsp are simulated (by LAPACK if N is small). Time, memory and matvecs are"
         " the simulator's.\n"
         "Their rows are read in superposition, which costs far more than a classical read."
     )

@@ -127,12 +127,33 @@ def test_operators_and_a_singular_mass():
         ({"k": N + 1}, "Lower k"),
         ({"M": np.eye(3)}, "shape"),
         ({"M": -M}, "definite"),
+        ({"M": 0 * M}, "zero"),
         ({"k": 2, "reference": 1.0}, "2 true"),
     ],
 )
 def test_bad_arguments(options, words):
     with pytest.raises(ValueError, match=words):
         compare(K, **options)
+
+
+@pytest.mark.parametrize(
+    ("A", "mass", "options"),
+    [
+        (K, sp.diags_array(np.where(np.arange(N) % 2, 1, 1e-10)), {}),
+        (K, sp.diags_array([-0.2j, 1, 0.2j], offsets=[-1, 0, 1], shape=(N, N)), {"eps": 1e-8}),
+        (K, sp.diags_array(np.geomspace(1e-8, 1, N)), {"which": "LA"}),
+    ],
+)
+def test_a_hard_mass_matrix_brings_no_false_accusation(A, mass, options):
+    table = compare(
+        A, k=3, M=mass, solvers=["qpe", "shift-invert"], repeats=1, rng=0, progress=False, **options
+    )
+    assert [row.status for row in table] == ["ok", "ok"]
+
+
+def test_only_the_last_value_may_be_a_mirror_image():
+    job = replace(DIAGONAL, which="nearest", sigma=0.0, k=2, references=np.array([-1.0, -2]))
+    assert (job.error(np.array([-1.0, 2])), job.error(np.array([1.0, 2]))) == (0, 2)
 
 
 @pytest.fixture
@@ -172,6 +193,8 @@ def test_solve_lists_and_saves_the_pairs(arguments, expected, capsys):
         ("--save-state x", "--save-vectors"),
         ("--save-vectors M.mtx", "overwrite"),
         ("--bounds 0 1", "--bounds"),
+        ("-k 999", "more than N"),
+        ("--mass-variable M", "out --mass-variable"),
     ],
 )
 def test_solve_refuses_what_does_not_apply(arguments, words, capsys):
