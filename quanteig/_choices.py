@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from quanteig._arguments import positive_integer
 from quanteig._backends.base import Backend
 from quanteig._backends.circuits import Aer
 from quanteig._backends.dense import Dense
@@ -47,8 +46,4 @@ def backend_for_size(dimension: int) -> Backend:
 
 def backend_for_pairs(dimension: int, count: int) -> Backend:
     """The faster emulator for eigenvectors alone, where the dense one's mixed state is of no use."""
-    return (
-        Dense()
-        if dimension <= _DENSE_FOR_PAIRS + _DENSE_PER_PAIR * positive_integer(count, "k")
-        else Krylov()
-    )
+    return Dense() if dimension <= _DENSE_FOR_PAIRS + _DENSE_PER_PAIR * count else Krylov()

@@ -64,9 +64,9 @@ def run(args: argparse.Namespace) -> None:
     if request.which == "nearest":
         goal = {"sigma": request.sigma}
     A = _options.load_matrix(args)
-    if args.k is not None and args.k > (
-        rows := A.getSize()[0] if _parallel.is_collective(args.matrix) else A.shape[0]
-    ):
+    is_split = _parallel.is_collective(args.matrix)
+    rows = A.getSize()[0] if is_split else A.shape[0]
+    if args.k is not None and args.k > rows:
         raise ValueError(f"-k {args.k} is more than N = {rows}; lower it")
     options = {
         name: getattr(args, name)
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
     values, vectors = eigsh(
         A, 1 if args.k is None else args.k, _options.load_mass(args), rng=args.seed, **goal, **options
     )
-    dimension, saved = A.getSize()[0] if _parallel.is_collective(args.matrix) else len(vectors), None
+    dimension, saved = rows if is_split else len(vectors), None
     try:
         if args.save_vectors is not None:
             with open(args.save_vectors, "wb") as file:

@@ -14,7 +14,6 @@ from quanteig._compare.pairs import Reference, Score, by_certificate, by_lapack,
 from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._compare.worker import Trial, run_all
-from quanteig._eigsh.translate import Call, pencil_of
 from quanteig._factorisations import Factoriser
 from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import Operator, check_shape, norm_bound
@@ -24,6 +23,7 @@ from quanteig._operators.read import read_operator
 from quanteig._operators.restrict import restricted
 from quanteig._problem import DENSE_LIMIT, Problem, read_problem, workspace_for
 from quanteig._progress import progress_bar
+from quanteig._spectrum.metric import with_metric
 from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Task
 from quanteig._types import Array, Floats
@@ -165,7 +165,8 @@ def _with_mass(job: Job, M: Any, eps: float | None, workspace: Workspace) -> Job
     operator = read_operator(M, workspace.rng, "M", DENSE_LIMIT, Allowance()).operator
     if operator.dimension != job.n:
         raise ValueError(f"M must have the shape of A, {(job.n, job.n)}.")
-    pencil_of(Call(job.A, job.k, M, None, "SA", None, None, "normal"), job.n, Allowance(), workspace)
+    # This raises if M is indefinite.
+    with_metric(operator, "M", workspace, may_be_singular=True)
     probe = operator.space.gaussian(workspace.rng)
     mass = operator.space.dot(probe, operator.apply(probe)) / operator.space.dot(probe, probe)
     if not mass > 0:

@@ -3,7 +3,6 @@
 import math
 import zlib
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -150,7 +149,7 @@ def eigsh(
     array([1.1716, 2.5858, 2.5858])
     """
     if petsc_kind(A) == "Mat":
-        return collectively(eigsh, dict(locals()), partial(backend_for_pairs, count=k))
+        return collectively(eigsh, dict(locals()), lambda n: backend_for_pairs(n, positive_integer(k, "k")))
     # With sigma or M, eps is for the transformed values, and says nothing of A's entries.
     absolute = real_number(eps, "eps") if eps is not None and sigma is None and M is None else 0.0
     given = restricted(A, sector, Allowance(absolute=absolute))

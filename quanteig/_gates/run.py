@@ -82,7 +82,7 @@ class RunCosts:
         return self.reflection(flag) + self.reflection(self.register + flag)
 
     def gates(self, usage: Usage) -> Gates:
-        flag, (queries, uses, _, _, nested) = self.walk.work + 1, usage
+        flag, queries, uses, nested = self.walk.work + 1, usage.queries, usage.uses, usage.nested
         total = queries * self.walk.step + uses * self.start + (uses - nested) // 2 * self.iteration(flag)
         # A two-stage filter copies its first flag to a marker, which joins the flag.
         total += nested * zero_test(flag, self._scratch) + nested // 2 * self.iteration(flag + 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from quanteig._gates.run import Usage
-from quanteig._methods.plan import Filter
+from quanteig._methods.plan import Experiment, Filter
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._methods.qsp.walk_filter import HEADROOM, Band, Lobe, WalkFilter
 from quanteig._types import Interval
@@ -35,6 +35,10 @@ class Shape(NamedTuple):
 class Design(NamedTuple):
     shape: Shape
     test: FixedPointTest
+
+    @property
+    def experiment(self) -> Experiment:
+        return Experiment(self.shape.filter, self.test)
 
     @property
     def usage(self) -> Usage:

@@ -9,7 +9,7 @@ from quanteig._methods.plan import Cut, Experiment
 from quanteig._methods.qsp.design import CountedFilter
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._methods.qsp.walk_filter import Band, angle_of, value_at
-from quanteig._methods.qsp.walk_plan import WalkPlan, experiment
+from quanteig._methods.qsp.walk_plan import WalkPlan
 from quanteig._resources import Resources
 from quanteig._task import Branch
 from quanteig._types import Interval
@@ -80,7 +80,7 @@ class EndPlan(WalkPlan):
         # Each new interval is measured from the end that it keeps, so that rounding does not build up.
         lower = self._depth(max(first + length, self._angle(far)) - kept)
         upper = self._depth(first + kept)
-        return Cut(experiment(self._designer.design(*step)), upper, (near, upper), (lower, far))
+        return Cut(self._designer.design(*step).experiment, upper, (near, upper), (lower, far))
 
     def side(self, interval: Interval) -> Experiment:
         raise NotImplementedError

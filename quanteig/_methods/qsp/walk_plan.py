@@ -7,10 +7,10 @@ leaves the first ρ, and no flag leaves the last ρ.
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 from quanteig._gates.run import Usage, keep_bits_for, run_gates
-from quanteig._methods.plan import Experiment
-from quanteig._methods.qsp.design import CountedFilter, Design, Designer
+from quanteig._methods.qsp.design import CountedFilter, Designer
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._methods.qsp.nested import MOST_WEIGHT, NestedDesigner, Stages
 from quanteig._methods.qsp.walk_filter import Band, angle_of
@@ -29,8 +29,11 @@ _WIDEST = 6
 END_ZONE, _DISTORTION = 8, 1.061
 
 
-def experiment(design: Design) -> Experiment:
-    return Experiment(design.shape.filter, design.test)
+class _StatePlan(NamedTuple):
+    """The state's worst case, and whether two stages give it."""
+
+    usage: Usage
+    nested: bool
 
 
 def _band(centre: float, share: float, gap: float, distorted: float) -> Band:
@@ -184,24 +187,26 @@ class WalkPlan:
         raise NotImplementedError
 
     @cached_property
-    def _state(self) -> tuple[Usage, bool]:
-        """The state's worst case, and whether two stages give it."""
+    def _state(self) -> _StatePlan:
         lengths = self._known, self._eps - self._known
         return min(
-            (self._one_band(self._designer_for(nested), *lengths, self._state_miss, self._odds), nested)
+            _StatePlan(
+                self._one_band(self._designer_for(nested), *lengths, self._state_miss, self._odds), nested
+            )
             for nested in {False, self.task.weight <= MOST_WEIGHT}
         )
 
     def _state_design(self, known: Interval) -> tuple[CountedFilter, FixedPointTest]:
         """Pass the interval known to hold the eigenvalue, and stop what may be over eps from it."""
         bands = self._bands([known], [(known[1] - self._eps, known[0] + self._eps)])
-        design = self._designer_for(self._state[1]).design(bands, self._state_miss, self._odds)
+        design = self._designer_for(self._state.nested).design(bands, self._state_miss, self._odds)
         return design.shape.filter, design.test
 
     def _resources(self, steps: int, search: Usage) -> Resources:
         task, state = self.task, Usage()
         if task.gamma is not None:
-            state = self._state[0].then(self._state[0]) if task.weak_side else self._state[0]
+            state = self._state.usage
+            state = state.then(state) if task.weak_side else state
         whole, gates = search.then(state), None
         sizes = {
             "system": task.system_qubits,

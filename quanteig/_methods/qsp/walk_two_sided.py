@@ -10,7 +10,7 @@ from quanteig._methods.plan import Cut, Experiment
 from quanteig._methods.qsp.design import CountedFilter
 from quanteig._methods.qsp.fixed_point import FixedPointTest
 from quanteig._methods.qsp.walk_filter import Band
-from quanteig._methods.qsp.walk_plan import END_ZONE, WalkPlan, experiment
+from quanteig._methods.qsp.walk_plan import END_ZONE, WalkPlan
 from quanteig._resources import Resources
 from quanteig._task import Branch
 from quanteig._types import Interval
@@ -42,7 +42,7 @@ class TwoSidedPlan(WalkPlan):
         return self.task.search_failure * (1 - self.shrink) * self.shrink ** (self._steps - index)
 
     def _experiment(self, index: int, passed: list[Interval], window: list[Interval]) -> Experiment:
-        return experiment(self._designer.design(self._bands(passed, window), self._miss(index)))
+        return self._designer.design(self._bands(passed, window), self._miss(index)).experiment
 
     def cut(self, index: int, interval: Interval) -> Cut | None:
         if index == self._steps:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import eye_array
 
-from quanteig._operators.petsc.ranks import Ranks, petsc, raise_together
+from quanteig._operators.petsc.ranks import Ranks, petsc
 from quanteig._operators.petsc.rows import SplitMatrix, own_diagonal
 from quanteig._types import Array
 
@@ -76,12 +76,8 @@ def ranks_of(A: Any) -> Ranks:
         raise ValueError("A is a PETSc matrix that has been destroyed, or was never created.")
     if np.dtype(petsc().RealType) != float:
         raise TypeError("PETSc must be built in double precision.")
-    error, ranks = None, Ranks(A.getComm(), 0)
-    try:
+    with Ranks(A.getComm(), 0).agreed():
         _ready(A, "A")
-    except Exception as raised:
-        error = raised
-    raise_together(ranks.comm, error)
     return Ranks(A.getComm(), A.getLocalSize()[0])
 
 
