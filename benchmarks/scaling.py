@@ -12,8 +12,8 @@ import quanteig
 from benchmarks.problems import width_of
 from benchmarks.report import table, timed
 from quanteig import gallery
-from quanteig._kernels.fused import default_threads
 from quanteig._kernels.storage import TILES
+from quanteig._kernels.threads import default_threads
 from quanteig._operators.csr import CSR
 
 

@@ -1,7 +1,6 @@
 """An operator in the kernels' form, with the Lanczos and Chebyshev recurrences on it."""
 
 import math
-import os
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -11,21 +10,13 @@ import numpy as np
 from quanteig._kernels.intrinsics import LANES
 from quanteig._kernels.steps import CLAIMS, LINE, STOP, SWEEP, steps
 from quanteig._kernels.storage import COMPLEX_CSR, REAL_CSR, TILES, Layout, aligned_zeros
+from quanteig._kernels.threads import Team, default_threads
 from quanteig._types import Array, Floats
 
 # A shorter step, or one on tiles, costs less than the page faults of storing its vector.
 _DEAR_STEP = 6e-4
 # A block takes at least this many modelled nanoseconds, and a sweep has at most this many blocks.
 _BLOCK_WORK, _MOST_BLOCKS = 8000, 32
-
-
-def default_threads() -> int:
-    """The cores this process may use, up to eight, unless the usual variables set a limit."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        if os.environ.get(name, "").isdigit():
-            return max(1, min(cores, int(os.environ[name])))
-    return min(cores, 8)
 
 
 class FusedMatrix:
@@ -39,11 +30,14 @@ class FusedMatrix:
         scattered = self.storage.layout in (REAL_CSR, COMPLEX_CSR)
         self.product_cost = 1e-9 * float(work[-1]) * (1.0 if scattered else 0.5) + 2e-7
         blocks = 1 << int(math.log2(min(max(work[-1] / _BLOCK_WORK, 1), _MOST_BLOCKS)))
-        self._edges = slices[np.searchsorted(work, np.linspace(0, work[-1], blocks + 1))].astype(np.int64)
-        self._threads = min(threads or default_threads(), blocks)
+        blocks = min(blocks, max(1, len(slices) - 1))
+        shares = np.interp(np.linspace(0, work[-1], blocks + 1), work, np.arange(len(work)))
+        self._edges = slices[shares.round().astype(np.intp)].astype(np.int64)
+        threads = min(threads or default_threads(), blocks)
+        self._team = Team(threads)
         self._scratch: list[Array] = []
         # The threads end with the object, so that none is alive at a later fork.
-        self._helpers = ThreadPoolExecutor(max(1, self._threads - 1), "quanteig")
+        self._helpers = ThreadPoolExecutor(max(1, threads - 1), "quanteig")
         weakref.finalize(self, self._helpers.shutdown)
 
     def entries(self, padded: Array) -> Array:
@@ -54,10 +48,11 @@ class FusedMatrix:
         blocks = len(self._edges) - 1
         shared = aligned_zeros(CLAIMS + blocks * LINE).view(np.int64)
         arguments = (*self.storage, self._edges, *settings, *vectors, np.zeros(blocks), shared, stride)
-        # A helper that arrives late finds no block left, so there is no need to wait for it.
-        for rank in range(1, self._threads):
-            self._helpers.submit(steps, *arguments, rank * blocks // self._threads)
-        steps(*arguments, 0)
+        with self._team.working() as threads:
+            # A helper that arrives late finds no block left, so there is no need to wait for it.
+            for rank in range(1, threads):
+                self._helpers.submit(steps, *arguments, rank * blocks // threads)
+            steps(*arguments, 0)
         return int(shared[SWEEP]) % STOP
 
     def product(self, vector: Array) -> Array:

@@ -1,9 +1,12 @@
-"""Matrix storage for the fused step: diagonal tiles where they fit the matrix, and CSR otherwise.
+"""Matrix storage for the fused step: diagonal tiles, sorted coordinates if it is scattered, or else CSR.
 
 The kernel sees real vectors, with a complex one interleaved, in *slices* of eight entries.
 A *tile* is a piece of one diagonal within a slice: eight values, zeros included, that multiply
 eight adjacent entries of the vector. Equal tiles share their values, so that a stencil or a spin
 chain streams about one byte per entry where CSR streams twelve.
+
+The rows of a scattered matrix would read the vector all over. It is cut into *bands* of rows, whose part
+of the product stays in cache. A band's entries are sorted by column, so that it reads the vector in order.
 """
 
 from typing import Any, NamedTuple
@@ -17,12 +20,23 @@ from quanteig._kernels.jit import array, inner, kernel
 from quanteig._kernels.survey import raw_csr
 from quanteig._types import Array, Floats
 
-TILES, REAL_CSR, COMPLEX_CSR, CHUNKS, SECTOR_BLOCKS = range(5)
+TILES, REAL_CSR, COMPLEX_CSR, CHUNKS, SECTOR_BLOCKS, BANDS = range(6)
 _CACHE_BITS = 12
+# An entry of a band has this many bits for its row, and as many for its column within a group of columns.
+LOCAL_BITS = 16
+_MOST_BAND_ROWS, _FEWEST_BANDS = 2**15, 8
+# Columns are sorted into at most this many buckets, which is as good as fully.
+_MOST_BUCKETS = 2**9
+# A shorter vector stays in cache as a whole. An entry is far if it is more than so many columns from its row.
+_LEAST_SCATTERED_ROWS, _FAR = 2**16, 2**13
+_SAMPLED_ENTRIES = 1000
 
 
 class Storage(NamedTuple):
-    """For tiles, ``pointers`` runs over slices and ``indices`` holds (column + 8, value row) pairs."""
+    """For tiles, ``pointers`` runs over slices and ``indices`` holds (column + 8, value row) pairs.
+
+    For bands, ``pointers`` holds their height and then runs over each one's groups of columns.
+    """
 
     layout: int
     pointers: Array
@@ -108,6 +122,58 @@ def _build_tiles(
     return True
 
 
+@kernel(
+    array(types.uint64),
+    array(types.uint32),
+    array(types.float64),
+    types.uint64,
+    array(types.uint64, True),
+    array(types.uint32, True),
+    array(types.float64, True),
+)
+def _build_bands(
+    rows: Array, columns: Array, values: Array, shift: int, pointers: Array, places: Array, store: Array
+) -> None:
+    """A counting sort of each band's entries, into buckets of 2^``shift`` columns."""
+    n, height, one, bits = np.uint64(len(rows) - 1), pointers[0], np.uint64(1), np.uint64(LOCAL_BITS)
+    cursors, group = np.empty(((n - one) >> shift) + one, np.uint64), 1
+    for top in range(np.uint64(0), n, height):
+        bottom, cursors[:] = min(top + height, n), 0
+        for k in range(rows[top], rows[bottom]):
+            cursors[columns[k] >> shift] += one
+        start = rows[top]
+        for bucket in range(len(cursors)):
+            if (bucket << shift) % (1 << LOCAL_BITS) == 0:
+                pointers[group], group = start, group + 1
+            cursors[bucket], start = start, start + cursors[bucket]
+        for i in range(top, bottom):
+            for k in range(rows[i], rows[i + one]):
+                at = cursors[columns[k] >> shift]
+                cursors[columns[k] >> shift] = at + one
+                places[at], store[at] = (i - top) << bits | columns[k] & ((one << bits) - one), values[k]
+    pointers[group] = rows[n]
+
+
+def _is_scattered(rows: Array, columns: Array) -> bool:
+    """Whether most entries are far from the diagonal, in a vector too long for the cache."""
+    if len(rows) <= _LEAST_SCATTERED_ROWS or not rows[-1]:
+        return False
+    sample = np.linspace(0, rows[-1] - 1, _SAMPLED_ENTRIES).astype(np.uint64)
+    return bool(np.median(abs(rows.searchsorted(sample, side="right") - columns[sample])) > _FAR)
+
+
+def _bands(rows: Array, columns: Array, values: Array) -> Storage:
+    n, entries = len(rows) - 1, int(rows[-1])
+    # A power of two of them is shared evenly among threads.
+    count = max(_FEWEST_BANDS, 1 << ((n - 1) // _MOST_BAND_ROWS).bit_length())
+    height = -(-n // (count * LANES)) * LANES
+    pointers = np.full(-(-n // height) * -(-n >> LOCAL_BITS) + 2, height, np.uint64)
+    places, store = np.empty(entries, np.uint32), np.empty(entries)
+    shift = min((n // _MOST_BUCKETS).bit_length(), LOCAL_BITS)
+    _build_bands(rows, columns, values, shift, pointers, places, store)
+    return Storage(BANDS, pointers, places, store)
+
+
 def aligned_zeros(length: int) -> Array:
     """Doubles that start on a cache line, so that a slice never straddles two."""
     buffer = np.zeros(length + LANES)
@@ -116,7 +182,7 @@ def aligned_zeros(length: int) -> Array:
 
 
 def choose_storage(matrix: csr_array[Any]) -> Storage:
-    """Tiles if they take fewer operations and no more memory than the matrix, and else the matrix."""
+    """Tiles if they take fewer operations and no more memory than the matrix."""
     rows, columns, values, width = raw_csr(matrix)
     slices = -(-matrix.shape[0] * width // LANES)
     pointers = np.zeros(slices + 1, np.uint64)
@@ -124,6 +190,8 @@ def choose_storage(matrix: csr_array[Any]) -> Storage:
     most = min(int(np.diff(matrix.indptr).max()) * LANES * 2, matrix.shape[0] * width + 2 * LANES)
     if _build_tiles(rows, columns, values, width, most, pointers, store):
         return Storage(TILES, pointers, store.view(np.uint32), store)
+    if width == 1 and _is_scattered(rows, columns):
+        return _bands(rows, columns, values)
     return Storage(REAL_CSR if width == 1 else COMPLEX_CSR, rows, columns, values)
 
 
@@ -132,5 +200,9 @@ def csr_layout(matrix: csr_array[Any]) -> Layout:
     slices = np.arange(-(-matrix.shape[0] * matrix.dtype.itemsize // (8 * LANES)) + 1)
     if storage.layout == TILES:
         return Layout(storage, slices, 1.0 * storage.pointers + 4 * slices)
+    if storage.layout == BANDS:
+        slices = np.append(slices[: -1 : int(storage.pointers[0]) // LANES], slices[-1])
+        # Equal shares give each block whole bands.
+        return Layout(storage, slices, np.linspace(0, 1.2 * matrix.nnz + 3 * matrix.shape[0], len(slices)))
     rows = np.minimum(slices * (LANES // storage.layout), matrix.shape[0])
     return Layout(storage, slices, (0.7 * storage.pointers[rows] + 3 * rows) * storage.layout)

@@ -9,10 +9,11 @@ import numpy as np
 from quanteig._kernels.intrinsics import LANES, load, multiply, multiply_add, prefetch, splat, store, total
 from quanteig._kernels.jit import inner
 from quanteig._kernels.pauli import chunk_sweep, sector_sweep
-from quanteig._kernels.storage import CHUNKS, REAL_CSR, SECTOR_BLOCKS, TILES
+from quanteig._kernels.storage import BANDS, CHUNKS, LOCAL_BITS, REAL_CSR, SECTOR_BLOCKS, TILES
 from quanteig._types import Array
 
 _ONE, _TWO, _PAD = np.uint64(1), np.uint64(2), np.uint64(LANES)
+_LOCAL = np.uint64(LOCAL_BITS)
 # CSR rows wait on scattered reads of the vector, so these are requested this many entries early.
 _AHEAD = np.uint64(48)
 # A vector of up to this many doubles stays in cache, where the requests would only cost time.
@@ -76,6 +77,35 @@ def _real_rows(
 
 
 @inner
+def _bands(
+    pointers: Array,
+    places: Array,
+    values: Array,
+    v: Array,
+    w: Array,
+    a: float,
+    b: float,
+    c: float,
+    first: int,
+    last: int,
+) -> float:
+    slices, dot = int(np.int64(pointers[0])) // LANES, splat(0.0)
+    groups = ((len(v) - 2 * LANES - 1) >> LOCAL_BITS) + 1
+    for top in range(first, last, slices):
+        rows = range((top + 1) * LANES, (min(top + slices, last) + 1) * LANES, LANES)
+        for at in rows:
+            store(w, at, multiply_add(splat(c), load(v, at), multiply(splat(b), load(w, at))))
+        band = w[(top + 1) * LANES :]
+        for group in range(groups):
+            source, at = v[LANES + (group << LOCAL_BITS) :], 1 + top // slices * groups + group
+            for k in range(pointers[at], pointers[at + 1]):
+                band[places[k] >> _LOCAL] += a * values[k] * source[places[k] & ((_ONE << _LOCAL) - _ONE)]
+        for at in rows:
+            dot = multiply_add(load(w, at), load(v, at), dot)
+    return float(total(dot))
+
+
+@inner
 def _complex_rows(
     pointers: Array,
     columns: Array,
@@ -122,6 +152,8 @@ def product_sweep(
     """w ← a A v + b w + c v, and return ⟨v, w⟩."""
     if layout == TILES:
         return float(_tiles(pointers, indices, values, v, w, a, b, c, first, last))
+    if layout == BANDS:
+        return float(_bands(pointers, indices, values, v, w, a, b, c, first, last))
     if layout == CHUNKS:
         return float(chunk_sweep(pointers, values, v, w, a, b, c, first, last))
     if layout == SECTOR_BLOCKS:

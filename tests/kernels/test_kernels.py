@@ -1,13 +1,16 @@
 """The compiled kernels against their NumPy twins."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from spectra import unshifted
 
 from quanteig import gallery
-from quanteig._kernels.storage import COMPLEX_CSR, REAL_CSR, TILES, choose_storage
+from quanteig._kernels.storage import BANDS, COMPLEX_CSR, REAL_CSR, TILES, choose_storage
 from quanteig._kernels.survey import survey
+from quanteig._kernels.threads import Team
 from quanteig._operators.csr import CSR
 from quanteig._spectrum.polynomial import Chebyshev, Polynomial
 from quanteig._spectrum.recurrence import PlainRecurrence
@@ -24,6 +27,7 @@ CASES = {
     "complex stencil": (lambda: gallery.hofstadter(101, 99), TILES),
     "dense": (lambda: gallery.random_sparse(131, 130), TILES),
     "random": (lambda: gallery.random_sparse(9001), REAL_CSR),
+    "scattered": (lambda: gallery.random_sparse(2**16 + 4465, 3), BANDS),
     "complex random": (lambda: complex_random(5003), COMPLEX_CSR),
 }
 
@@ -84,3 +88,27 @@ def test_the_fused_polynomial_equals_its_twin_for_any_number_of_threads(case):
     serial, threaded = (CSR.of(A).kernel(threads).chebyshev(vector, *shape) for threads in (1, 3))
     np.testing.assert_allclose(serial, Chebyshev(plain, *shape).apply(vector, vector), atol=1e-12)
     np.testing.assert_array_equal(serial, threaded)
+
+
+@pytest.mark.parametrize("n", [2**16, 2**16 + 1, 2**17, 2**18 + 7])
+def test_bands_hold_every_entry_whatever_rows_are_empty(n):
+    A = gallery.random_sparse(n, 3)
+    kept = sp.diags_array(1.0 * (abs(np.arange(n) - n // 2) > n // 6))
+    A = sp.csr_array(kept @ A @ kept).sorted_indices()
+    kernel, vector = CSR.of(A).kernel(None), np.random.default_rng(0).standard_normal(n)
+    assert kernel.storage.layout == BANDS or n < 2**17
+    np.testing.assert_allclose(kernel.product(vector), A @ vector, atol=1e-13)
+
+
+@pytest.mark.parametrize(("cores", "fewest"), [(4, 4), (3.2, 4), (2, 2), (0.3, 1)])
+def test_threads_shrink_to_the_cores_that_they_get_and_try_again(cores, fewest, monkeypatch):
+    now = 0.0
+    clock = SimpleNamespace(perf_counter=lambda: now, process_time=lambda: cores * now)
+    monkeypatch.setattr("quanteig._kernels.threads.time", clock)
+    team, sizes = Team(4), []
+    for _ in range(100):
+        with team.working() as threads:
+            sizes.append(threads)
+            now += 0.01
+    assert np.median(sizes) == fewest
+    assert sizes[0] == max(sizes[50:]) == 4
