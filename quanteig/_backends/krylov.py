@@ -87,6 +87,7 @@ class Krylov(EmulatorBackend):
 
     def _spectrum(self, pencil: Pencil, goals: Sequence[Goal], workspace: Workspace) -> Spectrum:
         _require_room(pencil.space)
+        pencil = pencil if self.threads is None else replace(pencil, threads=self.threads)
         with progress_bar("lanczos", workspace.progress) as report:
             return certified_spectrum(pencil, goals, Lanczos(workspace, report), workspace, report)
 

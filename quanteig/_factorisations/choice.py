@@ -15,13 +15,15 @@ from quanteig._types import Floats
 AnyFactoriser: TypeAlias = Factoriser | PetscFactoriser
 
 
-def factoriser_for(A: Operator, M: Operator | None = None) -> AnyFactoriser | None:
+def factoriser_for(
+    A: Operator, M: Operator | None = None, threads: int | None = None
+) -> AnyFactoriser | None:
     """``None`` unless all entries are known."""
     if isinstance(A, PetscOperator) and (M is None or isinstance(M, PetscOperator)):
         return PetscFactoriser(A.entries, None if M is None else M.entries)
     if A.matrix is None or (M is not None and M.matrix is None):
         return None
-    return Factoriser(A.matrix, None if M is None else M.matrix)
+    return Factoriser(A.matrix, None if M is None else M.matrix, threads)
 
 
 def scaled_factoriser(M: Operator, scaling: Floats, added: Floats) -> AnyFactoriser:

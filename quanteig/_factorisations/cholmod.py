@@ -1,15 +1,21 @@
 """Supernodal Cholesky by CHOLMOD, if the ``cholmod`` extra is installed."""
 
+import ctypes
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
+import numpy as np
 from scipy.sparse import csc_matrix, csr_array
 
-from quanteig._factorisations.cost import sparse_solve_cost
+from quanteig._factorisations.cost import sparse_solve_cost, supernodal_solve_cost
 from quanteig._factorisations.fill import Fill
 from quanteig._factorisations.interface import Solver
-from quanteig._memory import address_space
+from quanteig._memory import address_space, total_memory
+from quanteig._operators.csr import kernels_fit
 
 LEAST_FLOPS = 2e8
 """Below this, CHOLMOD does not repay its import and its slower solves."""
@@ -17,6 +23,16 @@ LEAST_ADDRESS_SPACE = 2**30
 """CHOLMOD brings its own BLAS and threads, which hang or end the process if they cannot be mapped."""
 BYTES_PER_ENTRY = 32
 """A generous size for its factor, which it maps before them."""
+OWN_THREADS = 4
+"""CHOLMOD copies its blocks on this many OpenMP threads, whatever the machine."""
+LEAST_COMPILED_ROWS = 50_000
+"""From here on, compiled solves repay the loading of their kernels."""
+LONGEST_COMPILED_COLUMNS = 300
+"""With longer columns on average, CHOLMOD's own calls to BLAS are as fast, and need no copy of the factor."""
+COPIES = 3
+"""Taking the factor out of CHOLMOD needs this many times its size for a moment."""
+
+_BLAS_LIMIT = threading.Lock()
 
 
 @cache
@@ -40,24 +56,68 @@ def cholmod_pays(fill: Fill) -> bool:
     return address_space() > LEAST_ADDRESS_SPACE + BYTES_PER_ENTRY * fill.entries and is_available()
 
 
+@contextmanager
+def without_crowding() -> Iterator[None]:
+    """Keep CHOLMOD's copying on this thread if there are too few cores. The setting is the thread's own."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else OWN_THREADS
+    openmp = ctypes.CDLL(_library().__file__) if cores < OWN_THREADS else None
+    if openmp is None or not hasattr(openmp, "omp_set_max_active_levels"):
+        yield
+        return
+    levels = openmp.omp_get_max_active_levels()
+    openmp.omp_set_max_active_levels(0)
+    try:
+        yield
+    finally:
+        openmp.omp_set_max_active_levels(levels)
+
+
+@contextmanager
+def _on_one_blas_thread() -> Iterator[None]:
+    """The limit holds for the whole process, so only one call at a time sets it and puts it back."""
+    from threadpoolctl import threadpool_limits
+
+    with _BLAS_LIMIT, threadpool_limits(1, "blas"):
+        yield
+
+
+def compiled_solves_pay(n: int, fill: Fill, dtype: np.dtype[Any]) -> bool:
+    """Whether the factor is to be taken out of CHOLMOD, for the kernels."""
+    if dtype.kind == "c" or n < LEAST_COMPILED_ROWS or fill.entries > LONGEST_COMPILED_COLUMNS * n:
+        return False
+    return COPIES * BYTES_PER_ENTRY * fill.entries < min(total_memory(), address_space()) and kernels_fit()
+
+
 class Cholmod:
     """Factorises matrices of one pattern, which it analyses once."""
 
-    def __init__(self, fill: Fill) -> None:
-        self._fill = fill
+    def __init__(self, fill: Fill, threads: int | None) -> None:
+        self._fill, self._threads = fill, threads
         self._analysis: Any = None
 
     def cholesky(self, matrix: csr_array[Any]) -> Solver | None:
         """The factors, or ``None`` unless the matrix is positive definite."""
-        library = _library()
+        library, n = _library(), matrix.shape[0]
+        compiled = compiled_solves_pay(n, self._fill, matrix.dtype)
         columns = csc_matrix((matrix.data.conj(), matrix.indices, matrix.indptr), shape=matrix.shape)
         try:
             if self._analysis is None:
                 # The simplicial mode would accept negative pivots.
                 self._analysis = library.analyze(columns, mode="supernodal")
-            factor = self._analysis.cholesky(columns)
+            # Small supernodes gain nothing from BLAS's threads, which would go on to spin beside the solves.
+            with without_crowding(), _on_one_blas_thread() if compiled else nullcontext():
+                factor = self._analysis.cholesky(columns)
+            if compiled:
+                return self._compiled(factor)
         except library.CholmodNotPositiveDefiniteError:
             return None
         except (library.CholmodOutOfMemoryError, library.CholmodTooLargeError) as error:
             raise MemoryError(f"CHOLMOD reports: {error}") from error
-        return Solver(factor.solve_A, sparse_solve_cost(matrix.shape[0], self._fill.entries, matrix.dtype))
+        return Solver(factor.solve_A, sparse_solve_cost(n, self._fill.entries, matrix.dtype))
+
+    def _compiled(self, factor: Any) -> Solver:
+        from quanteig._kernels.supernodal import SupernodalFactor
+
+        L = factor.L()
+        solves = SupernodalFactor(L, factor.P(), self._threads)
+        return Solver(solves.solve, supernodal_solve_cost(L.shape[0], L.nnz))

@@ -93,6 +93,11 @@ def sparse_solve_cost(n: int, entries: float, dtype: np.dtype[Any]) -> float:
     return 8e-6 + 2.5e-8 * n + 3.2e-9 * dtype.itemsize / 8 * entries
 
 
+def supernodal_solve_cost(n: int, entries: float) -> float:
+    """Of a solve by the kernels, with a real Cholesky factor."""
+    return 2e-4 + 1.5e-8 * n + 8e-10 * entries
+
+
 def dissection_cost(nonzeros: int, n: int) -> float:
     """The seconds that METIS takes to order a graph."""
     return 0.01 + 3e-6 * n + 3e-7 * nonzeros

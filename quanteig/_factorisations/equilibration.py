@@ -9,6 +9,7 @@ from quanteig._factorisations.interface import ZeroPivot
 from quanteig._factorisations.pencil import Matrix, rows_of
 from quanteig._operators.partition import ONE_PROCESS, Partition
 from quanteig._operators.petsc.rows import SplitMatrix
+from quanteig._operators.space import real_dot
 from quanteig._types import Array
 
 Stored = TypeVar("Stored", bound=Matrix | SplitMatrix)
@@ -48,15 +49,16 @@ class Equilibrated(Generic[Stored]):
             return True
         if (2 * self.diagonal >= self.row_norms).all():
             return False
-        residual = direction = np.random.default_rng(0).random(len(self.diagonal)) - 0.5
-        norm = np.vdot(residual, residual).real
+        noise = np.random.default_rng(0).random(len(self.diagonal)) - 0.5
+        residual = direction = noise.astype(self.matrix.dtype)
+        norm = real_dot(residual, residual)
         for _ in range(CURVATURE_STEPS):
             product = self.matrix @ direction
-            curvature = np.vdot(direction, product).real
+            curvature = real_dot(direction, product)
             if curvature <= 0:
                 return bool(norm > 0)
             residual = residual - norm / curvature * product
-            norm, previous = np.vdot(residual, residual).real, norm
+            norm, previous = real_dot(residual, residual), norm
             direction = residual + norm / previous * direction
         return False
 

@@ -24,14 +24,14 @@ class Factoriser:
     """Factorises A − shift·M at any number of shifts, which share the pattern and the ordering.
 
     A and M are finite and Hermitian, each a canonical CSR array or a dense array in double precision.
-    They are never changed. M is the identity if it is ``None``.
+    They are never changed. M is the identity if it is ``None``. ``threads`` are for compiled solves.
     """
 
     counts_pivots = True
     """Whether `definite` finds the factors of every definite matrix."""
 
-    def __init__(self, A: Matrix, M: Matrix | None = None) -> None:
-        self._A, self._M = A, M
+    def __init__(self, A: Matrix, M: Matrix | None = None, threads: int | None = None) -> None:
+        self._A, self._M, self._threads = A, M, threads
         self._dtype = np.result_type(A.dtype, np.float64 if M is None else M.dtype)
 
     @property
@@ -66,6 +66,11 @@ class Factoriser:
         except MemoryError:
             return math.inf
 
+    @cached_property
+    def definite_solve_cost(self) -> float:
+        """`solve_cost` for a shift outside the spectrum."""
+        return math.inf if self.solve_cost == math.inf else self._strategy.definite_cost.solve
+
     def definite(self, shift: float, sign: int = 1) -> Factors | None:
         """Factors of A − shift·M, or ``None`` unless the pivots prove sign times it positive definite."""
 
@@ -99,7 +104,7 @@ class Factoriser:
         if isinstance(self._A, np.ndarray) or isinstance(M, np.ndarray):
             return DenseStrategy(DensePencil(self._A, M, self._dtype))
         pencil = SparsePencil(self._A, M, self._dtype)
-        return BandStrategy(pencil) if is_narrow(pencil) else SparseStrategy(pencil)
+        return (BandStrategy if is_narrow(pencil) else SparseStrategy)(pencil, self._threads)
 
     def _run(
         self, shift: float, factorise: Callable[[Any, Equilibrated[Any]], Factors | None]

@@ -41,14 +41,21 @@ class SparsePencil:
         self.a_nonzeros = len(a_keys)
 
         keys = a_keys
-        if _places(keys, diagonal) is None or _places(keys, m_keys) is None:
+        self._m_places = _places(keys, m_keys)
+        if self._m_places is None or (M is not None and _places(keys, diagonal) is None):
             keys = np.sort(np.concatenate([a_keys, m_keys, diagonal]), kind="stable")
             keys = keys[np.append(True, keys[1:] != keys[:-1])]
-        self._a_places, self._m_places = _places(keys, a_keys), _places(keys, m_keys)
+            self._m_places = _places(keys, m_keys)
+        self._a_places = _places(keys, a_keys)
 
         index = np.int32 if len(keys) < 2**31 else np.int64
-        self.indptr: Array = np.searchsorted(keys, np.arange(n + 1, dtype=np.int64) * n).astype(index)
-        self.indices: Array = (keys % n).astype(index)
+        pointers: Array
+        if keys is a_keys and len(keys) == A.nnz:
+            pointers, columns = A.indptr, A.indices[: A.nnz]
+        else:
+            pointers, columns = np.searchsorted(keys, np.arange(n + 1, dtype=np.int64) * n), keys % n
+        self.indptr: Array = pointers.astype(index)
+        self.indices: Array = columns.astype(index)
 
     @cached_property
     def bandwidth(self) -> int:

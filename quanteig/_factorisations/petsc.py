@@ -119,6 +119,10 @@ class PetscFactoriser:
     def solve_cost(self) -> float:
         return self._model.solve
 
+    @property
+    def definite_solve_cost(self) -> float:
+        return self.solve_cost
+
     def definite(self, shift: float, sign: int = 1) -> Factors | None:
         """Without a count of the pivots, only a dominant diagonal proves a matrix definite."""
         system = self._system(shift)

@@ -8,8 +8,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quanteig._factorisations.banded import band_cholesky, band_lu
-from quanteig._factorisations.cholmod import Cholmod, cholmod_pays
-from quanteig._factorisations.cost import Cost, band_cost, cholmod_cost, dense_cost, superlu_cost
+from quanteig._factorisations.cholmod import Cholmod, cholmod_pays, compiled_solves_pay
+from quanteig._factorisations.cost import (
+    Cost,
+    band_cost,
+    cholmod_cost,
+    dense_cost,
+    superlu_cost,
+    supernodal_solve_cost,
+)
 from quanteig._factorisations.dense import dense_cholesky, dense_lu, dense_qr
 from quanteig._factorisations.equilibration import Equilibrated
 from quanteig._factorisations.fill import Fill, estimate_fill
@@ -66,8 +73,8 @@ class DenseStrategy:
 class SparseStrategy:
     """CHOLMOD, then SuperLU in symmetric mode, then with partial pivoting, then dense QR."""
 
-    def __init__(self, pencil: SparsePencil) -> None:
-        self.pencil = pencil
+    def __init__(self, pencil: SparsePencil, threads: int | None = None) -> None:
+        self.pencil, self._threads = pencil, threads
         self._is_small = pencil.size <= SMALL_ROWS and len(pencil.indices) <= SMALL_NONZEROS
         self._ordering: Ordering | None = None
 
@@ -81,7 +88,11 @@ class SparseStrategy:
         """Of `cholesky`."""
         if not self._uses_cholmod():
             return self.cost
-        return cholmod_cost(self.pencil.size, len(self.pencil.indices), self._fill, self.pencil.dtype)
+        n, dtype = self.pencil.size, self.pencil.dtype
+        cost = cholmod_cost(n, len(self.pencil.indices), self._fill, dtype)
+        if compiled_solves_pay(n, self._fill, dtype):
+            return cost._replace(solve=supernodal_solve_cost(n, self._fill.entries))
+        return cost
 
     def matrix(self, shift: float) -> csr_array[Any]:
         """A − shift·M."""
@@ -119,7 +130,7 @@ class SparseStrategy:
     @cached_property
     def _cholmod(self) -> Cholmod:
         cholmod_cost(self.pencil.size, len(self.pencil.indices), self._fill, self.pencil.dtype).require()
-        return Cholmod(self._fill)
+        return Cholmod(self._fill, self._threads)
 
     def _is_plainly_indefinite(self, system: Equilibrated[csr_array[Any]]) -> bool:
         return self.pencil.size > TINY_ROWS and system.has_negative_curvature()

@@ -115,6 +115,11 @@ def total(builder: Any, lanes: Any) -> Any:
     return result
 
 
+@_instruction(types.float64, 2)
+def lane(builder: Any, lanes: Any, index: Any) -> Any:
+    return builder.extract_element(lanes, index)
+
+
 @_instruction(None, 2)
 def flip_lanes(builder: Any, lanes: Any, flip: Any) -> Any:
     """Lane i takes lane i XOR ``flip``. A shuffle's pattern must be constant, so each bit has a branch."""

@@ -33,6 +33,7 @@ class Pencil:
 
     ``shifted_inverse`` and ``mass_inverse`` are the caller's own (A − σM)⁻¹ and M⁻¹. With the
     first of them, ``A`` may be ``None``. With ``reciprocal`` the caller wants 1/λ.
+    ``threads`` limits those of its factors' solves.
     """
 
     A: Operator | None
@@ -41,6 +42,7 @@ class Pencil:
     shifted_inverse: Operator | None = None
     mass_inverse: Operator | None = None
     reciprocal: bool = False
+    threads: int | None = None
 
     @classmethod
     def of(cls, A: Operator) -> "Pencil":
@@ -79,7 +81,7 @@ class Pencil:
     @cached_property
     def factoriser(self) -> AnyFactoriser | None:
         """``None`` unless all entries are known."""
-        return None if self.A is None else factoriser_for(self.A, self.M)
+        return None if self.A is None else factoriser_for(self.A, self.M, self.threads)
 
     def with_entries(self) -> "Pencil":
         """The pencil with the columns of its operators read, where they are few enough to keep."""
