@@ -112,7 +112,11 @@ class Convergence:
         halfway = (self._history[0][0] + budget.steps) / 2
         earlier = [point for steps, point in self._history[:-1] if steps <= halfway]
         doubt = earlier[-1] if earlier else best - math.copysign(float(look.ritz.residuals[first]), best)
-        self.monitor(Progress(look.points[look.order], doubt, fraction, look.converged, len(self.locked)))
+        # Only a random start's weights count eigenvalues.
+        counts = look.run.size >= _PILOT_STEPS and not look.run.restarted and self.workspace.hint is None
+        crowd = counts * self._space.dimension * float(look.ritz.coordinates[0, first]) ** 2
+        points = look.points[look.order]
+        self.monitor(Progress(points, doubt, fraction, look.converged, len(self.locked), crowd))
 
     def _accelerated(self, look: Look) -> Chebyshev | None:
         ritz, count = look.ritz, self.goal.count

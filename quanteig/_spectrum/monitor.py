@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from quanteig._spectrum.goal import Goal, Selection
 from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.shifts import Shifts
@@ -27,6 +29,12 @@ _GRADED = 1e4
 # The steps still to come are taken to cost at most this many times those so far: for a graded
 # matrix, for an interior point, and otherwise.
 _OUTLOOK_GRADED, _OUTLOOK_INTERIOR, _OUTLOOK = 20.0, 10.0, 3.0
+# A run and its probe together take about this many products, times the root of the width over the gap.
+_PRODUCTS_PER_GAP_ROOT = 40
+# A compiled product is at most this many times faster than a plain one.
+_KERNEL_GAIN = 8
+# Fill makes a mesh's factorisation at least this many times dearer than one without.
+_LEAST_FILL_COST = 10
 
 
 def inversion_cost(shifts: Shifts, count: int, enough: float, at_an_end: bool = False) -> float:
@@ -36,8 +44,10 @@ def inversion_cost(shifts: Shifts, count: int, enough: float, at_an_end: bool = 
     # Modelling the cost takes time too.
     if (least := 2 * factoriser.least_cost) > enough:
         return least
-    factorising = factoriser.definite_cost if at_an_end else factoriser.cost
-    return factorising + (_SOLVES[0] + _SOLVES[1] * count) * factoriser.solve_cost
+    solves = _SOLVES[0] + _SOLVES[1] * count
+    if at_an_end:
+        return factoriser.definite_cost + solves * factoriser.definite_solve_cost
+    return factoriser.cost + solves * factoriser.solve_cost
 
 
 def is_graded(pencil: Pencil, selection: Selection) -> bool:
@@ -54,6 +64,21 @@ def most_steps(pencil: Pencil, goal: Goal) -> float:
     if not accuracy.absolute or accuracy.sigma is not None:
         return math.inf
     return _STEPS_PER_ROOT * math.sqrt((hi - lo) / (accuracy.slack * accuracy.absolute))
+
+
+def _products_foreseen(transformation: Transformation, progress: Progress) -> float:
+    """The length of a run whose Ritz values close in on Gershgorin's bound, as on a mesh, or else zero.
+
+    The eigenvalues that the first Ritz value stands for are then about evenly spaced from that bound.
+    """
+    selection = transformation.selection
+    if selection.two_sided or len(progress.points) < 2:
+        return 0.0
+    bound = selection.depth(transformation.points(np.array(transformation.pencil.proven))).min()
+    first, second, last = selection.depth(progress.points[[0, 1, -1]]) - bound
+    if not 0 < 2 * first < second:
+        return 0.0
+    return _PRODUCTS_PER_GAP_ROOT * math.sqrt(progress.crowd * last / second)
 
 
 @dataclass
@@ -74,7 +99,7 @@ class Patience:
         if self.endless:
             return
         if not isinstance(self.transformation, ShiftInvert):
-            if self._worth_inverting(progress):
+            if self._worth_inverting(progress) or self._foreseen_to_be_slow(progress):
                 raise Abandoned(progress)
         elif self._shift_is_far(progress):
             ahead = progress.locked or progress.converged or leading(self.transformation, progress.points)
@@ -97,6 +122,17 @@ class Patience:
             self.transformation.exact
             and left * steps > 2 * _SOLVES[0] + _SOLVES[1] * count
             and 2 * left * spent > factoriser.cost
+        )
+
+    def _foreseen_to_be_slow(self, progress: Progress) -> bool:
+        """Whether even compiled products would cost more than an inverse. Early residuals do not show it."""
+        pencil, factoriser = self.shifts.pencil, self.shifts.factoriser
+        if not progress.crowd or factoriser is None or pencil.A is None:
+            return False
+        products = min(_products_foreseen(self.transformation, progress), most_steps(pencil, self.goal))
+        price = products * pencil.A.cost / _KERNEL_GAIN
+        return price > _LEAST_FILL_COST * factoriser.least_cost and price > inversion_cost(
+            self.shifts, self.goal.count, price, True
         )
 
     def _worth_inverting(self, progress: Progress) -> bool:

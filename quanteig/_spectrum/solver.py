@@ -53,6 +53,7 @@ class Progress(NamedTuple):
     """Ritz values in the selection's order, the first as it was earlier, and the share of work done.
 
     The first ``converged`` of them are done, and ``locked`` pairs before them are deflated.
+    The first stands for about ``crowd`` eigenvalues, where zero means that this is not known.
     """
 
     points: Floats
@@ -60,6 +61,7 @@ class Progress(NamedTuple):
     fraction: float
     converged: int = 0
     locked: int = 0
+    crowd: float = 0.0
 
 
 class Abandoned(Exception):
