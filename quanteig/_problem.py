@@ -92,8 +92,9 @@ def with_start(operator: Operator, v0: Any, promised: bool) -> tuple[Operator, A
 
 def read_problem(A: Any, request: Request, v0: Any, workspace: Workspace) -> Problem:
     """Check A, and bound its spectrum by its rows or, if it has none, by a Lanczos run."""
+    probed = request.which in ("SA", "LA", "LM")
     operator, workspace.budget.products = read_operator(
-        A, workspace.rng, "A", DENSE_LIMIT, request.allowance, True, workspace.threads
+        A, workspace.rng, "A", DENSE_LIMIT, request.allowance, True, workspace.threads, probed
     )
     operator, workspace.hint = with_start(operator, v0, request.overlap is not None)
     start = workspace.hint

@@ -14,6 +14,8 @@ from quanteig._types import Array, Floats, Interval
 
 # From this many entries on, the kernels are loaded in any case, and one compiled pass checks the matrix.
 _SURVEY_ENTRIES = 1_000_000
+# They are loaded sooner for a probe at an end of the spectrum.
+_PROBED_SURVEY_ENTRIES = 400_000
 # Numba, its compiler and the kernels' threads need this much address space, and fail badly without it.
 _KERNEL_BYTES = 2**29
 
@@ -134,14 +136,14 @@ def _hermitian_part(matrix: csr_array[Any], allowance: Allowance, name: str) -> 
     return hermitian
 
 
-def read_sparse(A: Any, name: str, allowance: Allowance) -> CSR:
+def read_sparse(A: Any, name: str, allowance: Allowance, probed: bool = False) -> CSR:
     """Any of SciPy's sparse formats, checked. The caller's data is not changed."""
     double = np.dtype(complex if A.dtype.kind == "c" else float)
     # Convert the type first: duplicate entries of a narrow type could overflow when summed.
     matrix = csr_array(A if A.dtype == double or A.dtype.kind == "b" else A.astype(double), dtype=double)
     if matrix.dtype.kind == "c" and not matrix.data.imag.any():
         matrix = csr_array((matrix.data.real.copy(), matrix.indices, matrix.indptr), shape=matrix.shape)
-    if matrix.nnz >= _SURVEY_ENTRIES and kernels_fit():
+    if matrix.nnz >= (_PROBED_SURVEY_ENTRIES if probed else _SURVEY_ENTRIES) and kernels_fit():
         from quanteig._kernels.survey import survey
 
         if (discs := survey(matrix)) is not None:

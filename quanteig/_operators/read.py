@@ -67,10 +67,12 @@ def read_operator(
     allowance: Allowance | None = None,
     worst_case: bool = False,
     threads: int | None = None,
+    probed: bool = False,
 ) -> Reading:
     """A matrix-free operator has its columns read if its dimension is at most ``column_limit``.
 
     ``worst_case`` is for a larger one, as in `checked`. ``threads`` are for a Pauli sum's products.
+    ``probed`` says that a probe will run on A itself.
     """
     A, allowance = adopted(A, name), allowance or Allowance()
     if is_matrix_free(A):
@@ -90,4 +92,4 @@ def read_operator(
     check_shape(A.shape, name, partition_of(A))
     if isinstance(A, Assembled):
         return Reading(read_split(A.matrix, name, allowance))
-    return Reading((read_sparse if issparse(A) else read_dense)(A, name, allowance))
+    return Reading(read_sparse(A, name, allowance, probed) if issparse(A) else read_dense(A, name, allowance))

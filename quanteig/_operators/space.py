@@ -40,6 +40,11 @@ def _pieces(parts: Array) -> list[slice]:
     return [slice(i, i + width) for i in range(0, parts.shape[1], width)]
 
 
+def _is_long_row(block: Array) -> bool:
+    """NumPy takes its product as a dot product, for which BLAS starts threads far sooner."""
+    return len(block) == 1 and block.nbytes > 8 * _PIECE
+
+
 Projection: TypeAlias = tuple[float, Array, Array]
 """What is left of a vector: its norm, its dual, and the coefficients that the last block took from it."""
 _NOTHING = np.empty(0)
@@ -146,6 +151,8 @@ class Space:
     def _own_overlaps(self, block: Array, dual: Array) -> Array:
         # Complex BLAS calls use threads at any size, so the real and imaginary parts are taken in turn.
         sides = (dual.view(float), (-1j * dual).view(float)) if self.is_complex else (dual,)
+        if _is_long_row(block):
+            return np.array([real_dot(block[0].view(float), side) for side in sides]).view(self.dtype)
         parts, sums = block.view(float), np.zeros((len(block), len(sides)))
         for piece in _pieces(parts):
             for column, side in enumerate(sides):
@@ -153,6 +160,9 @@ class Space:
         return sums.view(self.dtype)[:, 0]
 
     def subtract(self, coefficients: Array, block: Array, vector: Array) -> None:
+        if _is_long_row(block) and not self.is_complex:
+            self.axpy(-coefficients[0], block[0], vector)
+            return
         parts, target = block.view(float), vector.view(float)
         real, imaginary = coefficients.real.copy(), coefficients.imag.copy() if self.is_complex else None
         # The last piece that `overlaps` read is still in cache.
@@ -195,7 +205,7 @@ class Space:
         for repeat in range(_MOST_PASSES):
             lost = 0.0
             for block in blocks:
-                if block.nbytes <= _SERIAL_BYTES and not self.is_complex:
+                if block.nbytes <= _SERIAL_BYTES and not self.is_complex and not _is_long_row(block):
                     coefficients = block.dot(dual)
                     vector -= coefficients.dot(block)
                 else:
