@@ -13,7 +13,7 @@ from benchmarks.problems import large_problems, width_of
 from benchmarks.report import table, timed
 
 SHARES = (1e-6, 1e-10)
-PEERS = ("lanczos", "eigsh", "shift-invert", "lobpcg", "primme")
+PEERS = ("lanczos", "eigsh", "shift-invert", "lobpcg", "primme", "lobpcg-amg", "primme-amg", "slepc")
 
 
 def seconds(row):

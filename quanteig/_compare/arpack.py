@@ -55,7 +55,8 @@ def _superlu(symmetric: bool, matrix: Any) -> Callable[[Array], Array]:
 def _cholmod(sign: int, matrix: Any) -> Callable[[Array], Array]:
     from sksparse.cholmod import cholesky
 
-    factors = cholesky(csc_matrix(sign * matrix))
+    with cholmod.without_crowding():
+        factors = cholesky(csc_matrix(sign * matrix))
     return lambda right: sign * factors(right)
 
 

@@ -17,10 +17,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import cloudpickle
+from threadpoolctl import ThreadpoolController
 
 from quanteig._compare.job import Answer, Job, OutOfTime, Setting, Unavailable
 from quanteig._compare.solvers import SOLVERS
 from quanteig._problem import DENSE_LIMIT
+
+_OURS = {"qpe", "qsp"}
+# BLAS keeps shorter vectors on one thread in any case.
+_LEAST_THREADED_ROWS = 10_000
 
 
 class Trial(NamedTuple):
@@ -57,12 +62,36 @@ def _measured(setting: Setting, timeout: float, patience: float) -> tuple[Answer
     return answer, seconds, None if before is None else max(0, _resident("VmHWM") - before)
 
 
+class _Best(NamedTuple):
+    missed: bool
+    seconds: float
+    setting: Setting
+    trial: Trial
+
+
+def _on_one_blas_thread(setting: Setting) -> Setting:
+    libraries = ThreadpoolController()
+
+    def run(deadline: float) -> Answer:
+        with libraries.limit(limits=1, user_api="blas"):
+            return setting(deadline)
+
+    return run
+
+
 def _trials(job: Job, name: str, repeats: int, timeout: float) -> Iterator[Trial]:
     """Ever better results, so that the last one stands if the process is killed."""
-    best: tuple[bool, float, Setting, Trial] | None = None
+    best: _Best | None = None
     failure = Trial("timed out", f"over {timeout:g} s")
-    for label, setting in SOLVERS[name](job).items():
-        patience = timeout if best is None or best[0] else best[1]
+
+    def settings() -> Iterator[tuple[str, Setting]]:
+        yield from SOLVERS[name](job).items()
+        # The threads of several BLAS libraries take the cores from each other.
+        if best is not None and name not in _OURS and job.n > _LEAST_THREADED_ROWS:
+            yield f"{best.trial.note}, one BLAS thread".removeprefix(", "), _on_one_blas_thread(best.setting)
+
+    for label, setting in settings():
+        patience = timeout if best is None or best.missed else best.seconds
         try:
             answer, seconds, peak = _measured(setting, 1.2 * timeout, patience)
         except OutOfTime:
@@ -71,17 +100,17 @@ def _trials(job: Job, name: str, repeats: int, timeout: float) -> Iterator[Trial
             failure = Trial("failed", f"{type(error).__name__}: {error}")
             continue
         missed = job.references is not None and not job.error(answer.values) <= job.eps
-        if seconds <= timeout and (best is None or (missed, seconds) < best[:2]):
-            best = missed, seconds, setting, Trial("ok", label, answer, (seconds,), peak)
-            yield best[3]
+        if seconds <= timeout and (best is None or (missed, seconds) < (best.missed, best.seconds)):
+            best = _Best(missed, seconds, setting, Trial("ok", label, answer, (seconds,), peak))
+            yield best.trial
     if best is None:
         yield failure
         return
     # The first run chose the setting and was cold, so it is replaced unless runs are very long.
     times: list[float] = []
-    while len(times) < repeats and sum(times) + best[1] <= timeout / 3:
-        times.append(_measured(best[2], 1.2 * timeout, 0)[1])
-        yield best[3]._replace(seconds=tuple(times))
+    while len(times) < repeats and sum(times) + best.seconds <= timeout / 3:
+        times.append(_measured(best.setting, 1.2 * timeout, 0)[1])
+        yield best.trial._replace(seconds=tuple(times))
 
 
 def main() -> None:
@@ -90,7 +119,7 @@ def main() -> None:
     messages = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     job, repeats, timeout = pickle.loads((folder / "job").read_bytes())
-    if job.n > DENSE_LIMIT and {"qpe", "qsp"} & set(names):
+    if job.n > DENSE_LIMIT and _OURS & set(names):
         importlib.import_module("quanteig._kernels.fused")  # As the peers' libraries are loaded.
     for name in names:
         print(name, file=messages, flush=True)

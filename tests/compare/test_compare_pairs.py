@@ -11,6 +11,7 @@ import scipy.io
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 from spectra import tridiagonal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from quanteig import compare, gallery
 from quanteig._cli import main
@@ -211,3 +212,17 @@ def test_the_compare_command(capsys):
     record = json.loads(capsys.readouterr().out)
     assert [row["status"] for row in record["rows"]] == ["ok", "ok"]
     assert record["references"] == list(MODES[:2])
+
+
+@pytest.mark.parametrize(("name", "tried"), [("eigsh", [{2}, {1}]), ("qpe", [{2}])])
+def test_a_peer_also_gets_one_blas_thread_and_we_do_not(name, tried, monkeypatch):
+    job, seen = Job(sp.eye_array(10_001), 1e-3, None, "SA", None, (0, 2), 0), []
+
+    def setting(deadline):
+        seen.append({pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"})
+        return job.answer(1.0, None, 1, 1)
+
+    monkeypatch.setitem(SOLVERS, name, lambda _: {"": setting})
+    with threadpool_limits(2, "blas"):
+        list(_trials(job, name, 0, 30))
+    assert [{max(counts)} for counts in seen] == tried
