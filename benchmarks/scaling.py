@@ -12,7 +12,7 @@ import quanteig
 from benchmarks.problems import width_of
 from benchmarks.report import table, timed
 from quanteig import gallery
-from quanteig._kernels.storage import TILES
+from quanteig._kernels.storage import BANDS, TILES
 from quanteig._kernels.threads import default_threads
 from quanteig._operators.csr import CSR
 
@@ -100,7 +100,7 @@ def bandwidth(bench):
         rows.append(
             [
                 spec,
-                "tiles" if layout == TILES else "CSR",
+                {TILES: "tiles", BANDS: "bands"}.get(layout, "CSR"),
                 1e3 * seconds / steps,
                 moved / 1e6,
                 moved * steps / seconds / 1e9,

@@ -1,12 +1,18 @@
 """``quanteig solve -k``: several eigenpairs, perhaps with a mass matrix."""
 
 import argparse
+import warnings
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from .. import eigsh
 from .._arguments import Request
+from .._eigsh.scale import require_reachable, row_scales
+from .._operators.base import Operator
+from .._operators.read import read_operator
+from .._operators.restrict import restricted
 from .._result import format_value
 from . import _options, _parallel
 from ._output import print_json, print_lines
@@ -50,6 +56,23 @@ def _check(args: argparse.Namespace) -> None:
     _options.check_output("--save-vectors", args.save_vectors, args)
 
 
+def _in_double(matrix: Any) -> Any:
+    """`eigsh` answers in the precision of its input, and here eps decides."""
+    is_stored = issparse(matrix) or isinstance(matrix, np.ndarray)
+    return matrix.astype(np.result_type(matrix.dtype, float), copy=False) if is_stored else matrix
+
+
+def _check_eps(args: argparse.Namespace, request: Request, A: Any, M: Any) -> None:
+    def read(matrix: Any, name: str) -> Operator:
+        given = restricted(matrix, args.sector, request.allowance, name).A
+        return read_operator(given, np.random.default_rng(0), name, allowance=request.allowance).operator
+
+    # eigsh refuses a mass of the wrong shape, and gives the warnings.
+    if M is None or M.shape == A.shape:
+        with warnings.catch_warnings(action="ignore"):
+            require_reachable(args.eps, row_scales(read(A, "A"), None if M is None else read(M, "M")))
+
+
 def run(args: argparse.Namespace) -> None:
     _check(args)
     request = Request.checked(
@@ -63,7 +86,7 @@ def run(args: argparse.Namespace) -> None:
     }
     if request.which == "nearest":
         goal = {"sigma": request.sigma}
-    A = _options.load_matrix(args)
+    A = _in_double(_options.load_matrix(args))
     is_split = _parallel.is_collective(args.matrix)
     rows = A.getSize()[0] if is_split else A.shape[0]
     if args.k is not None and args.k > rows:
@@ -72,9 +95,10 @@ def run(args: argparse.Namespace) -> None:
         name: getattr(args, name)
         for name in ("failure_probability", "method", "backend", "progress", "sector")
     }
-    values, vectors = eigsh(
-        A, 1 if args.k is None else args.k, _options.load_mass(args), rng=args.seed, **goal, **options
-    )
+    M = _in_double(_options.load_mass(args))
+    if args.eps is not None and not is_split:
+        _check_eps(args, request, A, M)
+    values, vectors = eigsh(A, 1 if args.k is None else args.k, M, rng=args.seed, **goal, **options)
     dimension, saved = rows if is_split else len(vectors), None
     try:
         if args.save_vectors is not None:

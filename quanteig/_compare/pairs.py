@@ -29,7 +29,7 @@ class Reference(NamedTuple):
 
 
 def by_lapack(job: Job) -> Reference | None:
-    """``None`` if M is so ill-conditioned that LAPACK's rounding could exceed eps."""
+    """``None`` if LAPACK's rounding could exceed eps, as with a penalty or an ill-conditioned M."""
     A, M = (None if X is None else aslinearoperator(X) @ np.eye(job.n) for X in (job.A, job.M))
     assert A is not None
     try:
@@ -43,7 +43,7 @@ def by_lapack(job: Job) -> Reference | None:
 
 def by_certificate(job: Job, timeout: float) -> Reference:
     """No classical peer can promise to skip nothing, so this is our own. `corrected` holds it to account."""
-    tight = replace(job, eps=max(job.eps / _TIGHTER, 1e-15 * job.width), gamma=None)
+    tight = replace(job, eps=job.eps / _TIGHTER, gamma=None)
     (trial,) = run_all(tight, ["qpe"], 0, 3 * timeout, lambda _: None)
     if trial.answer is None:
         return Reference(None, f"none: quanteig.eigsh {trial.status}")

@@ -14,6 +14,7 @@ from quanteig._compare.pairs import Reference, Score, by_certificate, by_lapack,
 from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._compare.worker import Trial, run_all
+from quanteig._eigsh.scale import require_reachable, row_scales
 from quanteig._factorisations import Factoriser
 from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import Operator, check_shape, norm_bound
@@ -30,6 +31,8 @@ from quanteig._types import Array, Floats
 
 # LAPACK gives the reference and checks the states up to this size, in a few seconds.
 _LAPACK_LIMIT = 3000
+# A row is typical if this share is lighter. Rows so many times heavier do not loosen a default eps.
+_TYPICAL_SHARE, _PENALTY = 0.1, 1e3
 
 
 def _semidefinite(factoriser: Factoriser, sign: int, norm: float) -> bool:
@@ -160,9 +163,8 @@ def several_pairs(
     ]
 
 
-def _with_mass(job: Job, M: Any, eps: float | None, workspace: Workspace) -> Job:
-    """The job's scales are divided by the size of M."""
-    operator = read_operator(M, workspace.rng, "M", DENSE_LIMIT, Allowance()).operator
+def _with_mass(job: Job, M: Any, operator: Operator, workspace: Workspace) -> Job:
+    """The job's scales are divided by the size of M, and it gets the default eps."""
     if operator.dimension != job.n:
         raise ValueError(f"M must have the shape of A, {(job.n, job.n)}.")
     # This raises if M is indefinite.
@@ -180,7 +182,23 @@ def _with_mass(job: Job, M: Any, eps: float | None, workspace: Workspace) -> Job
     # A graded M puts the largest eigenvalues far beyond that norm.
     if job.which == "LA" and (masses := operator.diagonal) is not None and masses.all():
         norm = max(norm, norm_bound(bounds) / float(masses.min()))
-    return replace(job, eps=eps or DEFAULT_EPS * norm)
+    return replace(job, eps=DEFAULT_EPS * norm)
+
+
+def _for_pairs(job: Job, A: Operator, M: Any, eps: float | None, workspace: Workspace) -> Job:
+    """The job with its M, and with an eps that a penalty does not dictate."""
+    mass = None
+    if M is not None:
+        mass = read_operator(M, workspace.rng, "M", DENSE_LIMIT, Allowance()).operator
+        job = _with_mass(job, M, mass, workspace)
+    scales = row_scales(A, mass)
+    if eps is not None:
+        require_reachable(eps, scales)
+        return replace(job, eps=eps)
+    if job.which == "LA":
+        return job
+    typical = max(float(np.quantile(scales, _TYPICAL_SHARE)), abs(job.sigma or 0.0))
+    return replace(job, eps=job.eps * min(1.0, _PENALTY * typical / norm_bound(job.bounds)))
 
 
 def _given(reference: Any, k: int) -> Floats | None:
@@ -261,8 +279,8 @@ def compare(
 
     workspace = workspace_for(request, generator(rng))
     A = restricted(A, sector, request.allowance).A
-    # With M, eps is in other units than A.
-    own = request if M is None else replace(request, eps=None)
+    # The floor on eps that A's norm sets does not hold for pairs. That of an operator's noise does.
+    own = request if M is None and (not pairs or is_matrix_free(A)) else replace(request, eps=None)
     problem = read_problem(A, own, None, workspace)
     task, operator = problem.task(own), problem.operator
     if k > task.dimension:
@@ -271,8 +289,9 @@ def compare(
     seed, terms = int(workspace.rng.integers(2**32)), A if isinstance(A, RawSum) else None
     job = Job(_for_peers(A, operator), task.eps, gamma, request.which, sigma, task.bounds, seed)
     job = replace(job, terms=terms, pairs=pairs, k=k)
-    if M is not None:
-        job = _with_mass(job, restricted(M, sector, Allowance(), "M").A, request.eps, workspace)
+    if pairs:
+        mass = None if M is None else restricted(M, sector, Allowance(), "M").A
+        job = _for_pairs(job, operator, mass, request.eps, workspace)
 
     with progress_bar("compare", progress is not False, delay=0 if progress else 5) as report:
 

@@ -96,6 +96,9 @@ def _trials(job: Job, name: str, repeats: int, timeout: float) -> Iterator[Trial
             answer, seconds, peak = _measured(setting, 1.2 * timeout, patience)
         except OutOfTime:
             continue
+        except Unavailable as reason:
+            failure = Trial("skipped", str(reason))
+            continue
         except Exception as error:
             failure = Trial("failed", f"{type(error).__name__}: {error}")
             continue

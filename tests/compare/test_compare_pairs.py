@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.io
+import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 from spectra import tridiagonal
@@ -226,3 +227,35 @@ def test_a_peer_also_gets_one_blas_thread_and_we_do_not(name, tried, monkeypatch
     with threadpool_limits(2, "blas"):
         list(_trials(job, name, 0, 30))
     assert [{max(counts)} for counts in seen] == tried
+
+
+@pytest.mark.parametrize(
+    ("eps", "mass"), [(1e-6, M), (None, M), (1e-9, None)], ids=["eps", "default", "no M"]
+)
+def test_a_penalty_loosens_neither_the_reference_nor_eps(eps, mass):
+    pinned = K + sp.diags_array(1e20 * np.eye(1, N)[0])
+    true = scipy.linalg.eigvalsh(K.toarray()[1:, 1:], None if mass is None else M.toarray()[1:, 1:])[:3]
+    options = {"solvers": "shift-invert", "repeats": 1, "rng": 0, "progress": False}
+    found = compare(pinned, eps, None, k=3, M=mass, **options)
+    assert found.eps < 1e-4 * true[0]
+    np.testing.assert_allclose(found.references, true, rtol=0, atol=found.eps / 10)
+
+
+def test_pairs_refuse_an_eps_under_rounding(tmp_path, capsys):
+    with pytest.raises(ValueError, match="below the floor"):
+        compare(K, 1e-25, k=2, M=M)
+    sp.save_npz(tmp_path / "K.npz", K)
+    assert main(["solve", str(tmp_path / "K.npz"), "-k", "2", "--eps", "1e-25"]) == 1
+    assert "below the floor" in capsys.readouterr().err
+
+
+def test_a_file_in_single_precision_is_solved_to_eps(tmp_path, capsys):
+    sp.save_npz(tmp_path / "K.npz", K.astype(np.float32))
+    assert main(["solve", str(tmp_path / "K.npz"), "-k", "2", "--eps", "1e-10", "--json"]) == 0
+    values = json.loads(capsys.readouterr().out)["eigenvalues"]
+    np.testing.assert_allclose(values, 2 * (N + 1) * (1 - COSINES[:2]), rtol=0, atol=1e-10)
+
+
+def test_a_peer_that_needs_a_larger_matrix_is_skipped():
+    job = Job(sp.eye_array(2), 1e-3, None, "SA", None, (0, 2), 0, k=2)
+    assert [trial.status for trial in _trials(job, "eigsh", 0, 30)] == ["skipped"]

@@ -1,0 +1,24 @@
+"""What an absolute error can mean for eigenpairs, whose rounding follows their own rows and not the norm."""
+
+import numpy as np
+
+from quanteig._operators.base import Operator
+from quanteig._types import Floats
+
+# As `eigsh_min`'s floor, but of the lightest row.
+_FLOOR = 1e-13
+
+
+def row_scales(A: Operator, M: Operator | None) -> Floats:
+    """The rows' sizes in the units of the eigenvalues, where they have one."""
+    rows, masses = np.broadcast_arrays(A.row_sizes(), np.ones(1) if M is None else M.row_sizes())
+    known = (rows > 0) & (masses > 0)
+    return np.asarray(rows[known] / masses[known] if known.any() else np.ones(1))
+
+
+def require_reachable(eps: float, scales: Floats) -> None:
+    if eps < (floor := _FLOOR * float(scales.min())):
+        raise ValueError(
+            f"eps={eps:.3g} is below the floor of {floor:.3g} that rounding sets for this problem. "
+            "Raise it, or leave it out."
+        )
