@@ -126,10 +126,13 @@ class Patience:
 
     def _foreseen_to_be_slow(self, progress: Progress) -> bool:
         """Whether even compiled products would cost more than an inverse. Early residuals do not show it."""
-        pencil, factoriser = self.shifts.pencil, self.shifts.factoriser
-        if not progress.crowd or factoriser is None or pencil.A is None:
+        pencil = self.shifts.pencil
+        if not progress.crowd or pencil.A is None:
             return False
         products = min(_products_foreseen(self.transformation, progress), most_steps(pencil, self.goal))
+        # A Pauli sum builds its matrix when it is asked for a factoriser.
+        if products < 2 * _STEPS_TO_SAVE or (factoriser := self.shifts.factoriser) is None:
+            return False
         price = products * pencil.A.cost / _KERNEL_GAIN
         return price > _LEAST_FILL_COST * factoriser.least_cost and price > inversion_cost(
             self.shifts, self.goal.count, price, True
