@@ -2,9 +2,8 @@
 
 import ctypes
 import os
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -25,14 +24,14 @@ BYTES_PER_ENTRY = 32
 """A generous size for its factor, which it maps before them."""
 OWN_THREADS = 4
 """CHOLMOD copies its blocks on this many OpenMP threads, whatever the machine."""
+OPENBLAS_ON_OPENMP = 2
+"""How OpenBLAS reports that it was built on OpenMP."""
 LEAST_COMPILED_ROWS = 50_000
 """From here on, compiled solves repay the loading of their kernels."""
 LONGEST_COMPILED_COLUMNS = 300
 """With longer columns on average, CHOLMOD's own calls to BLAS are as fast, and need no copy of the factor."""
 COPIES = 3
 """Taking the factor out of CHOLMOD needs this many times its size for a moment."""
-
-_BLAS_LIMIT = threading.Lock()
 
 
 @cache
@@ -56,12 +55,19 @@ def cholmod_pays(fill: Fill) -> bool:
     return address_space() > LEAST_ADDRESS_SPACE + BYTES_PER_ENTRY * fill.entries and is_available()
 
 
+def _own_openmp() -> Any:
+    """CHOLMOD's OpenMP, unless its BLAS may use that too. Such a BLAS hangs if it is denied its threads."""
+    linked = ctypes.CDLL(_library().__file__)
+    if not all(hasattr(linked, name) for name in ("omp_set_max_active_levels", "openblas_get_parallel")):
+        return None
+    return None if linked.openblas_get_parallel() == OPENBLAS_ON_OPENMP else linked
+
+
 @contextmanager
 def without_crowding() -> Iterator[None]:
     """Keep CHOLMOD's copying on this thread if there are too few cores. The setting is the thread's own."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else OWN_THREADS
-    openmp = ctypes.CDLL(_library().__file__) if cores < OWN_THREADS else None
-    if openmp is None or not hasattr(openmp, "omp_set_max_active_levels"):
+    if cores >= OWN_THREADS or (openmp := _own_openmp()) is None:
         yield
         return
     levels = openmp.omp_get_max_active_levels()
@@ -70,15 +76,6 @@ def without_crowding() -> Iterator[None]:
         yield
     finally:
         openmp.omp_set_max_active_levels(levels)
-
-
-@contextmanager
-def _on_one_blas_thread() -> Iterator[None]:
-    """The limit holds for the whole process, so only one call at a time sets it and puts it back."""
-    from threadpoolctl import threadpool_limits
-
-    with _BLAS_LIMIT, threadpool_limits(1, "blas"):
-        yield
 
 
 def compiled_solves_pay(n: int, fill: Fill, dtype: np.dtype[Any]) -> bool:
@@ -98,16 +95,14 @@ class Cholmod:
     def cholesky(self, matrix: csr_array[Any]) -> Solver | None:
         """The factors, or ``None`` unless the matrix is positive definite."""
         library, n = _library(), matrix.shape[0]
-        compiled = compiled_solves_pay(n, self._fill, matrix.dtype)
         columns = csc_matrix((matrix.data.conj(), matrix.indices, matrix.indptr), shape=matrix.shape)
         try:
             if self._analysis is None:
                 # The simplicial mode would accept negative pivots.
                 self._analysis = library.analyze(columns, mode="supernodal")
-            # Small supernodes gain nothing from BLAS's threads, which would go on to spin beside the solves.
-            with without_crowding(), _on_one_blas_thread() if compiled else nullcontext():
+            with without_crowding():
                 factor = self._analysis.cholesky(columns)
-            if compiled:
+            if compiled_solves_pay(n, self._fill, matrix.dtype):
                 return self._compiled(factor)
         except library.CholmodNotPositiveDefiniteError:
             return None

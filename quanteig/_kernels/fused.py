@@ -1,8 +1,6 @@
 """An operator in the kernels' form, with the Lanczos and Chebyshev recurrences on it."""
 
 import math
-import weakref
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -33,12 +31,8 @@ class FusedMatrix:
         blocks = min(blocks, max(1, len(slices) - 1))
         shares = np.interp(np.linspace(0, work[-1], blocks + 1), work, np.arange(len(work)))
         self._edges = slices[shares.round().astype(np.intp)].astype(np.int64)
-        threads = min(threads or default_threads(), blocks)
-        self._team = Team(threads)
+        self._team = Team(min(threads or default_threads(), blocks))
         self._scratch: list[Array] = []
-        # The threads end with the object, so that none is alive at a later fork.
-        self._helpers = ThreadPoolExecutor(max(1, threads - 1), "quanteig")
-        weakref.finalize(self, self._helpers.shutdown)
 
     def entries(self, padded: Array) -> Array:
         return np.asarray(padded[LANES : LANES + self._length].view(self._dtype))
@@ -51,7 +45,7 @@ class FusedMatrix:
         with self._team.working() as threads:
             # A helper that arrives late finds no block left, so there is no need to wait for it.
             for rank in range(1, threads):
-                self._helpers.submit(steps, *arguments, rank * blocks // threads)
+                self._team.offer(steps, *arguments, rank * blocks // threads)
             steps(*arguments, 0)
         return int(shared[SWEEP]) % STOP
 

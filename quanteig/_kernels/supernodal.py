@@ -4,14 +4,14 @@ Separate branches of the elimination tree are solved side by side, and the *trun
 thread. The branches are fixed, so the result does not depend on the number of threads.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_matrix
 
 from quanteig._kernels.jit import Kernel
-from quanteig._kernels.threads import default_threads
+from quanteig._kernels.threads import default_threads, share
 from quanteig._kernels.triangular import OVERRUN, backward, forward, inherit, sum_subtrees
 from quanteig._types import Array
 
@@ -87,22 +87,12 @@ class SupernodalFactor:
         def run(kernel: Kernel, supernodes: Array, values: Array = self._values) -> None:
             kernel(supernodes, *self._pattern, values, x, self._tallest)
 
-        def run_branches(kernel: Kernel) -> None:
-            def share(rank: int) -> None:
-                for branch in self._branches[rank :: self._threads]:
-                    run(kernel, branch)
-
-            others = helpers.map(share, range(1, self._threads))
-            share(0)
-            list(others)
-
-        with ThreadPoolExecutor(max(1, self._threads - 1), "quanteig") as helpers:
-            run_branches(forward)
-            x[self._shared] += copies.sum(axis=0)
-            run(forward, self._trunk)
-            run(forward, self._tail, self._tail_values)
-            run(backward, self._tail, self._tail_values)
-            run(backward, self._trunk)
-            copies[:] = x[self._shared]
-            run_branches(backward)
+        share(partial(run, forward), self._branches, self._threads)
+        x[self._shared] += copies.sum(axis=0)
+        run(forward, self._trunk)
+        run(forward, self._tail, self._tail_values)
+        run(backward, self._tail, self._tail_values)
+        run(backward, self._trunk)
+        copies[:] = x[self._shared]
+        share(partial(run, backward), self._branches, self._threads)
         return x.take(self._rank)

@@ -1,9 +1,15 @@
-"""How many threads the kernels use. No result depends on it, so it may follow the clock."""
+"""The kernels' threads. No result depends on their number, so that may follow the clock.
+
+Python refuses new threads under a limit, or once it is shutting down. The caller's thread then does all.
+"""
 
 import os
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
 
 # The cores that threads get are judged over this many seconds, which are several ticks of the scheduler.
 _WINDOW = 0.02
@@ -22,12 +28,47 @@ def default_threads() -> int:
     return min(cores, 8)
 
 
+def share(work: Callable[[Any], None], items: Sequence[Any], threads: int) -> None:
+    """Do the work on each item, on up to so many threads."""
+    waiting, errors, helpers = iter(items), list[Exception](), []
+
+    def take_items() -> None:
+        try:
+            for item in waiting:
+                work(item)
+        except Exception as error:
+            errors.append(error)
+
+    with suppress(RuntimeError):
+        for _ in range(1, threads):
+            (helper := threading.Thread(target=take_items, name="quanteig")).start()
+            helpers.append(helper)
+    take_items()
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]
+
+
 class Team:
     """Up to ``most`` threads that wait for each other, and so are fewer on a busy machine."""
 
     def __init__(self, most: int) -> None:
         self._most = self._size = most
         self._seconds = self._cpu_seconds = 0.0
+        self._helpers = None
+        with suppress(RuntimeError):
+            from concurrent.futures import ThreadPoolExecutor
+
+            self._helpers = ThreadPoolExecutor(max(1, most - 1), "quanteig")
+            # The threads end with the object, so that none is alive at a later fork.
+            weakref.finalize(self, self._helpers.shutdown)
+
+    def offer(self, work: Callable[..., Any], *arguments: Any) -> None:
+        """Give a helper some work, which it may do late or never."""
+        if self._helpers is not None:
+            with suppress(RuntimeError):
+                self._helpers.submit(work, *arguments)
 
     @contextmanager
     def working(self) -> Iterator[int]:

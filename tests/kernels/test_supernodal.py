@@ -1,14 +1,16 @@
 """Compiled solves with a Cholesky factor, against LAPACK and closed forms."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import quanteig
 from quanteig import gallery
 from quanteig._factorisations import Factoriser, cholmod
 from quanteig._kernels.supernodal import SupernodalFactor
+from quanteig._operators.csr import CSR
 
 
 def dissected(side):
@@ -81,17 +83,25 @@ def test_a_grid_has_its_closed_form_through_the_kernels(compiled):
     np.testing.assert_allclose(values, np.sort((line[:, None] + line).ravel())[:6], rtol=1e-11)
 
 
-def test_blas_keeps_its_threads(compiled):
-    with threadpool_limits(2, "blas"):
-        before = threadpool_info()
-        assert Factoriser(gallery.laplacian(120, 121)).definite(0.1) is None
-        assert Factoriser(gallery.laplacian(120, 121)).definite(0.0) is not None
-        assert threadpool_info() == before
+def test_a_blas_on_openmp_is_not_denied_its_threads(compiled, monkeypatch):
+    linked = mock.Mock(**{"openblas_get_parallel.return_value": cholmod.OPENBLAS_ON_OPENMP})
+    monkeypatch.setattr(cholmod, "ctypes", mock.Mock(**{"CDLL.return_value": linked}))
+    monkeypatch.setattr(cholmod, "OWN_THREADS", 10**6)
+    with cholmod.without_crowding():
+        linked.omp_set_max_active_levels.assert_not_called()
+
+
+def test_solves_and_products_go_on_where_no_thread_can_start(monkeypatch):
+    A, order = dissected(9)
+    L, x = lapack_factor(A.toarray()[order][:, order]), np.arange(81.0)
+    monkeypatch.setattr("threading.Thread.start", mock.Mock(side_effect=RuntimeError))
+    np.testing.assert_allclose(SupernodalFactor(L, order, 4).solve(A @ x), x, atol=1e-11)
+    A, x = gallery.laplacian(200, 200), np.arange(40_000.0)
+    np.testing.assert_array_equal(CSR.of(A).kernel(2).product(x), A @ x)
 
 
 def test_openmps_setting_is_put_back(compiled, monkeypatch):
-    openmp = cholmod.ctypes.CDLL(cholmod._library().__file__)
-    if not hasattr(openmp, "omp_get_max_active_levels") or not hasattr(cholmod.os, "sched_getaffinity"):
+    if (openmp := cholmod._own_openmp()) is None or not hasattr(cholmod.os, "sched_getaffinity"):
         pytest.skip("this CHOLMOD has no OpenMP threads to limit")
     monkeypatch.setattr(cholmod, "OWN_THREADS", 10**6)
     before = openmp.omp_get_max_active_levels()
