@@ -9,6 +9,7 @@ import quanteig
 from benchmarks import meshes
 from benchmarks.report import table
 from quanteig._compare.job import Job
+from quanteig._compare.pairs import Reference
 from quanteig._compare.run import several_pairs
 from quanteig._compare.worker import run_all
 
@@ -36,7 +37,7 @@ def rows_for(problem, references, k, solvers=("qpe", *PEERS)):
     def run(job):
         return dict(zip(solvers, run_all(job, list(solvers), 1, TIMEOUT, lambda _: None), strict=True))
 
-    return {row.solver: row for row in several_pairs(job, references[:k], TIMEOUT, run)[1]}
+    return {row.solver: row for row in several_pairs(job, Reference(references[:k], "given"), run)[1]}
 
 
 def beside_the_strongest(bench):

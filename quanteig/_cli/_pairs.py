@@ -70,7 +70,8 @@ def _check_eps(args: argparse.Namespace, request: Request, A: Any, M: Any) -> No
     # eigsh refuses a mass of the wrong shape, and gives the warnings.
     if M is None or M.shape == A.shape:
         with warnings.catch_warnings(action="ignore"):
-            require_reachable(args.eps, row_scales(read(A, "A"), None if M is None else read(M, "M")))
+            scales = row_scales(read(A, "A"), None if M is None else read(M, "M"))
+        require_reachable(args.eps, scales.min())
 
 
 def run(args: argparse.Namespace) -> None:
@@ -99,6 +100,8 @@ def run(args: argparse.Namespace) -> None:
     if args.eps is not None and not is_split:
         _check_eps(args, request, A, M)
     values, vectors = eigsh(A, 1 if args.k is None else args.k, M, rng=args.seed, **goal, **options)
+    if args.eps is not None:
+        require_reachable(args.eps, abs(values).max())
     dimension, saved = rows if is_split else len(vectors), None
     try:
         if args.save_vectors is not None:

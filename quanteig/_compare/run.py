@@ -142,18 +142,24 @@ def _one_value(
     return reference, source, [_row(name, trial, task, allowed, spectrum) for name, trial in trials.items()]
 
 
-def several_pairs(
-    job: Job, given: Floats | None, timeout: float, run: _Runner
-) -> tuple[Reference, list[ComparisonRow]]:
+def _pairs_reference(job: Job, given: Floats | None, timeout: float) -> Reference:
     reference = by_lapack(job) if job.n <= _LAPACK_LIMIT else None
-    if given is not None:
-        reference = (reference or Reference(None, ""))._replace(
-            values=given[job.order(given)], source="given"
-        )
-    checked = reference is None
-    reference = reference or by_certificate(job, timeout)
+    if given is None:
+        return reference or by_certificate(job, timeout)
+    return (reference or Reference(None, ""))._replace(values=given[job.order(given)], source="given")
+
+
+def _above_rounding(job: Job, values: Floats | None, eps: float | None) -> Job:
+    """Light rows allow a small eps, which wanted values on heavier rows cannot meet."""
+    largest = 0.0 if values is None else float(abs(values).max())
+    if eps is not None:
+        require_reachable(eps, largest)
+    return replace(job, eps=eps or max(job.eps, DEFAULT_EPS * largest))
+
+
+def several_pairs(job: Job, reference: Reference, run: _Runner) -> tuple[Reference, list[ComparisonRow]]:
     trials = run(replace(job, references=reference.values))
-    if checked:
+    if reference.source not in ("given", "LAPACK"):
         reference = corrected(job, reference, list(trials.values()))
     return reference, [
         ComparisonRow(name, trial.status, trial.note)
@@ -193,7 +199,7 @@ def _for_pairs(job: Job, A: Operator, M: Any, eps: float | None, workspace: Work
         job = _with_mass(job, M, mass, workspace)
     scales = row_scales(A, mass)
     if eps is not None:
-        require_reachable(eps, scales)
+        require_reachable(eps, scales.min())
         return replace(job, eps=eps)
     if job.which == "LA":
         return job
@@ -303,7 +309,9 @@ def compare(
 
         references = None
         if pairs:
-            (values, source, *_), rows = several_pairs(job, given, timeout, run)
+            found = _pairs_reference(job, given, timeout)
+            job = _above_rounding(job, found.values, request.eps)
+            (values, source, *_), rows = several_pairs(job, found, run)
             references = None if values is None else tuple(values.tolist())
             first = references[0] if references else None
         else:

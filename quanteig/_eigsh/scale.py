@@ -5,7 +5,7 @@ import numpy as np
 from quanteig._operators.base import Operator
 from quanteig._types import Floats
 
-# As `eigsh_min`'s floor, but of the lightest row.
+# As `eigsh_min`'s floor, but of the lightest row or of the largest wanted value.
 _FLOOR = 1e-13
 
 
@@ -16,8 +16,9 @@ def row_scales(A: Operator, M: Operator | None) -> Floats:
     return np.asarray(rows[known] / masses[known] if known.any() else np.ones(1))
 
 
-def require_reachable(eps: float, scales: Floats) -> None:
-    if eps < (floor := _FLOOR * float(scales.min())):
+def require_reachable(eps: float, scale: float) -> None:
+    """``scale`` is the lightest row before a solve, and the largest value after it."""
+    if eps < (floor := _FLOOR * scale):
         raise ValueError(
             f"eps={eps:.3g} is below the floor of {floor:.3g} that rounding sets for this problem. "
             "Raise it, or leave it out."

@@ -259,3 +259,14 @@ def test_a_file_in_single_precision_is_solved_to_eps(tmp_path, capsys):
 def test_a_peer_that_needs_a_larger_matrix_is_skipped():
     job = Job(sp.eye_array(2), 1e-3, None, "SA", None, (0, 2), 0, k=2)
     assert [trial.status for trial in _trials(job, "eigsh", 0, 30)] == ["skipped"]
+
+
+def test_light_rows_do_not_excuse_an_eps_under_the_wanted_values_rounding(tmp_path, capsys):
+    A = sp.csr_array(sp.block_diag([-K, 1e-8 * sp.eye_array(30)]))
+    found = compare(A, k=2, solvers="shift-invert", repeats=1, rng=0, progress=False)
+    assert found["shift-invert"].status == "ok"
+    with pytest.raises(ValueError, match="below the floor"):
+        compare(A, 1e-16, k=2)
+    sp.save_npz(tmp_path / "A.npz", A)
+    assert main(["solve", str(tmp_path / "A.npz"), "-k", "2", "--eps", "1e-16"]) == 1
+    assert "below the floor" in capsys.readouterr().err
