@@ -91,7 +91,7 @@ def beside_slepc(bench):
     header = ["Problem", "k", "SLEPc's ncv", "Ours, 1 rank (s)", "SLEPc", "Ours, 2 ranks (s)", "SLEPc"]
     header += ["Times faster, 1 rank", "2 ranks", "Same values"]
     mean = statistics.geometric_mean(ratios)
-    note = f"quanteig is {mean:.2g} times faster in geometric mean, and {min(ratios):.2g} times at worst."
+    note = f"SLEPc's time over ours is {mean:.2f} in geometric mean, and {min(ratios):.2f} at worst."
     bench.publish("petsc", f"{note}\n\n{table(header, speed)}")
     header = [
         "Problem",
