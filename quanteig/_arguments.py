@@ -1,5 +1,6 @@
 """Check the scalar and vector arguments of a call, once, at the door."""
 
+import decimal
 import math
 import numbers
 from dataclasses import dataclass
@@ -17,6 +18,15 @@ DEFAULT_EPS = 1e-12
 EPS_FLOOR = 1e-13
 # Beyond this many qubits, a plan's probabilities would leave the range of a float.
 MOST_QUBITS = 300
+# An eps this near the floor, in proportion, counts as on it.
+_FLOOR_SLACK = 1e-9
+
+
+def require_above_floor(eps: float, floor: float, explanation: str) -> None:
+    """Refuse an eps under ``floor``, which is shown rounded up so that the figure named is accepted."""
+    if eps < (least := floor * (1 - _FLOOR_SLACK)):
+        shown = float(decimal.Context(3, decimal.ROUND_CEILING).create_decimal_from_float(least))
+        raise ValueError(f"eps={eps:g} is below the floor of {shown:g}, {explanation}")
 
 
 def real_number(value: Any, name: str) -> float:
@@ -162,11 +172,12 @@ class Request:
         if not 1e-280 < norm < 1e280:
             raise ValueError(f"The norm bound {norm:.3g} is too near the limits of a float. Rescale A.")
         eps = DEFAULT_EPS * norm if self.eps is None else self.eps
-        if eps < EPS_FLOOR * norm * (1 - 1e-9):
-            raise ValueError(
-                f"eps={eps:.3g} is below the floor of {EPS_FLOOR * norm:.3g}, which is {EPS_FLOOR} of the "
-                f"norm bound {norm:.3g}. For relative accuracy on a stiff matrix, use eigsh(sigma=...)."
-            )
+        require_above_floor(
+            eps,
+            EPS_FLOOR * norm,
+            f"which is {EPS_FLOOR} of the norm bound {norm:.3g}. "
+            "For relative accuracy on a stiff matrix, use eigsh(sigma=...).",
+        )
         if eps > 1e290:
             raise ValueError(f"eps={eps:.3g} is too near the limit of a float. Use a smaller one.")
         target = Target.of(self.which, self.sigma, bounds)

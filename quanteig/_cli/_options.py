@@ -112,7 +112,10 @@ def add_goal_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--which", help="SA, LA, SM, LM or nearest (default: SA, or nearest with --sigma)")
     group.add_argument("--sigma", type=float, help="find the eigenvalue nearest to this number")
     group.add_argument(
-        "--eps", type=float, help="absolute error, in the matrix's units (default: 1e-12 of its norm bound)"
+        "--eps",
+        type=float,
+        help="absolute error, in the matrix's units (default: 1e-12 of its norm bound, but solve works to "
+        "full precision with -k or --mass)",
     )
     group.add_argument(
         "--sector",

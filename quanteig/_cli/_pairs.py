@@ -18,8 +18,6 @@ from . import _options, _parallel
 from ._output import print_json, print_lines
 
 _VECTORS_VERSION = 1
-# Digits beyond this share of a value may be rounding.
-_DIGITS = 1e-11
 _ONLY_FOR_ONE = {"save_state": "; use --save-vectors", "bounds": "", "maxiter": ""}
 
 
@@ -119,7 +117,7 @@ def _print(args: argparse.Namespace, dimension: int, values: list[float], saved:
         own = {"mass": mass, "k": len(values), "method": args.method, "simulated": True, "vectors": saved}
         print_json(shared_record(args, dimension, values, args.eps) | own)
         return
-    shown = [format_value(x, max(args.eps, _DIGITS * abs(x))) if args.eps else f"{x:.12g}" for x in values]
+    shown = [format_value(x, args.eps) if args.eps else f"{x:.15g}" for x in values]
     lines = {f"eigenvalue {number}": text for number, text in enumerate(shown, 1)}
     lines["matrix"] = f"N = {dimension:,}" + (f", with the mass matrix of {mass}" if mass else "")
     lines["search"] = f"{args.method} (a classical simulation of the quantum algorithm)"

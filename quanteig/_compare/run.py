@@ -31,7 +31,7 @@ from quanteig._types import Array, Floats
 
 # LAPACK gives the reference and checks the states up to this size, in a few seconds.
 _LAPACK_LIMIT = 3000
-# A row is typical if this share is lighter. Rows so many times heavier do not loosen a default eps.
+# A row is typical if this share is lighter. A default eps counts no row as more than so many times heavier.
 _TYPICAL_SHARE, _PENALTY = 0.1, 1e3
 
 

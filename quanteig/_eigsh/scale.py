@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from quanteig._arguments import EPS_FLOOR, require_above_floor
 from quanteig._operators.base import Operator
 from quanteig._types import Floats
-
-# As `eigsh_min`'s floor, but of the lightest row or of the largest wanted value.
-_FLOOR = 1e-13
 
 
 def row_scales(A: Operator, M: Operator | None) -> Floats:
@@ -18,8 +16,6 @@ def row_scales(A: Operator, M: Operator | None) -> Floats:
 
 def require_reachable(eps: float, scale: float) -> None:
     """``scale`` is the lightest row before a solve, and the largest value after it."""
-    if eps < (floor := _FLOOR * scale):
-        raise ValueError(
-            f"eps={eps:.3g} is below the floor of {floor:.3g} that rounding sets for this problem. "
-            "Raise it, or leave it out."
-        )
+    require_above_floor(
+        eps, EPS_FLOOR * scale, "the least that rounding lets us promise here. Raise it, or leave it out."
+    )

@@ -30,7 +30,8 @@ _CHEAP_SECONDS = 1e-3
 def _indefinite(name: str) -> ValueError:
     return ValueError(
         f"{name} must be positive semi-definite, and it has a negative eigenvalue. If A is positive "
-        "definite and M is not, use mode='buckling' with a sigma; otherwise use scipy.sparse.linalg.eigs."
+        "definite and M is not, call quanteig.eigsh with mode='buckling' and a sigma; otherwise use "
+        "scipy.sparse.linalg.eigs."
     )
 
 

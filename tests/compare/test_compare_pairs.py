@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.sparse.linalg import aslinearoperator
 from spectra import tridiagonal
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from quanteig import compare, gallery
+from quanteig import compare, eigsh_min, gallery
 from quanteig._cli import main
 from quanteig._compare.job import Job, Unavailable
 from quanteig._compare.pairs import Reference, corrected, score
@@ -270,3 +271,25 @@ def test_light_rows_do_not_excuse_an_eps_under_the_wanted_values_rounding(tmp_pa
     sp.save_npz(tmp_path / "A.npz", A)
     assert main(["solve", str(tmp_path / "A.npz"), "-k", "2", "--eps", "1e-16"]) == 1
     assert "below the floor" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("options", [[], ["--eps", "2e-4"]])
+def test_the_printed_values_keep_the_accuracy_under_a_large_shift(options, tmp_path, capsys):
+    sp.save_npz(tmp_path / "A.npz", sp.csr_array(tridiagonal(N)) + 1e9 * sp.eye_array(N))
+    assert main(["solve", str(tmp_path / "A.npz"), "-k", "6", "--seed", "0", *options]) == 0
+    printed = np.array(re.findall(r"eigenvalue \d +(\S+)", capsys.readouterr().out), dtype=float)
+    np.testing.assert_allclose(printed - 1e9, 2 * (1 - COSINES[:6]), rtol=0, atol=2e-4 if options else 2e-5)
+
+
+@pytest.mark.parametrize("size", [1.0, 1.0004, 4.374, 9.999])
+def test_the_floor_that_an_error_names_is_accepted(size):
+    A = size * sp.eye_array(12, format="csr")
+    for solve in (
+        lambda eps: eigsh_min(A, eps, rng=0),
+        lambda eps: compare(A, eps, k=2, solvers="qpe", repeats=1, rng=0, progress=False),
+    ):
+        with pytest.raises(ValueError, match="below the floor") as refusal:
+            solve(1e-20)
+        floor = float(re.search(r"floor of (\S+),", str(refusal.value))[1])
+        assert floor == pytest.approx(1e-13 * size, rel=0.01, abs=0)
+        assert solve(floor).eps == floor
