@@ -159,6 +159,8 @@ class EmulatorBackend(Backend):
         for part in spectrum.slices:
             assert part.solution.vectors is not None
             for index in _search_order(part, searches, workspace):
-                yield Eigenpair(float(part.values[index]), part.solution.vectors[index])
+                yield Eigenpair(
+                    float(part.values[index]), part.solution.vectors[index], float(part.stiffnesses[index])
+                )
         if spectrum.error is not None:
             raise spectrum.error

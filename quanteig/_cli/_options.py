@@ -114,8 +114,8 @@ def add_goal_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--eps",
         type=float,
-        help="absolute error, in the matrix's units (default: 1e-12 of its norm bound, but solve works to "
-        "full precision with -k or --mass)",
+        help="absolute error, in the matrix's units (default: 1e-12 of its norm bound; with -k or --mass, "
+        "solve works to full precision and compare discounts penalties)",
     )
     group.add_argument(
         "--sector",

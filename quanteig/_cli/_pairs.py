@@ -9,7 +9,8 @@ from scipy.sparse import issparse
 
 from .. import eigsh
 from .._arguments import Request
-from .._eigsh.scale import require_reachable, row_scales
+from .._eigsh.cancellation import IN_DOUBT
+from .._eigsh.scale import pair_scale, require_plausible, require_reachable, row_scales
 from .._operators.base import Operator
 from .._operators.read import read_operator
 from .._operators.restrict import restricted
@@ -60,16 +61,16 @@ def _in_double(matrix: Any) -> Any:
     return matrix.astype(np.result_type(matrix.dtype, float), copy=False) if is_stored else matrix
 
 
-def _check_eps(args: argparse.Namespace, request: Request, A: Any, M: Any) -> None:
+def _operators(
+    args: argparse.Namespace, request: Request, A: Any, M: Any
+) -> tuple[Operator, Operator | None]:
     def read(matrix: Any, name: str) -> Operator:
         given = restricted(matrix, args.sector, request.allowance, name).A
         return read_operator(given, np.random.default_rng(0), name, allowance=request.allowance).operator
 
-    # eigsh refuses a mass of the wrong shape, and gives the warnings.
-    if M is None or M.shape == A.shape:
-        with warnings.catch_warnings(action="ignore"):
-            scales = row_scales(read(A, "A"), None if M is None else read(M, "M"))
-        require_reachable(args.eps, scales.min())
+    # eigsh gives the warnings.
+    with warnings.catch_warnings(action="ignore"):
+        return read(A, "A"), None if M is None else read(M, "M")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -95,11 +96,20 @@ def run(args: argparse.Namespace) -> None:
         for name in ("failure_probability", "method", "backend", "progress", "sector")
     }
     M = _in_double(_options.load_mass(args))
-    if args.eps is not None and not is_split:
-        _check_eps(args, request, A, M)
-    values, vectors = eigsh(A, 1 if args.k is None else args.k, M, rng=args.seed, **goal, **options)
+    operators = None
+    # eigsh refuses a mass of the wrong shape.
+    if args.eps is not None and not is_split and (M is None or M.shape == A.shape):
+        operators = _operators(args, request, A, M)
+        require_plausible(args.eps, row_scales(*operators))
+    with warnings.catch_warnings():
+        if operators:
+            # The floor below says the same, as an error.
+            warnings.filterwarnings("ignore", IN_DOUBT)
+        values, vectors = eigsh(A, 1 if args.k is None else args.k, M, rng=args.seed, **goal, **options)
     if args.eps is not None:
-        require_reachable(args.eps, abs(values).max())
+        require_reachable(
+            args.eps, pair_scale(*operators, values, vectors) if operators else abs(values).max()
+        )
     dimension, saved = rows if is_split else len(vectors), None
     try:
         if args.save_vectors is not None:

@@ -20,12 +20,16 @@ _TIGHTER = 100
 
 
 class Reference(NamedTuple):
-    """The wanted values in order. LAPACK also gives the whole ``spectrum`` and its ``duals``, M x."""
+    """The wanted values in order. LAPACK also gives the whole ``spectrum`` and its ``duals``, M x.
+
+    Our own solver gives the wanted ``vectors``.
+    """
 
     values: Floats | None
     source: str
     spectrum: Floats | None = None
     duals: Array | None = None
+    vectors: Array | None = None
 
 
 def by_lapack(job: Job) -> Reference | None:
@@ -47,7 +51,7 @@ def by_certificate(job: Job, timeout: float) -> Reference:
     (trial,) = run_all(tight, ["qpe"], 0, 3 * timeout, lambda _: None)
     if trial.answer is None:
         return Reference(None, f"none: quanteig.eigsh {trial.status}")
-    return Reference(trial.answer.values, "quanteig.eigsh at eps/100")
+    return Reference(trial.answer.values, "quanteig.eigsh at eps/100", vectors=trial.answer.vectors)
 
 
 def _ritz(job: Job, vectors: Array) -> tuple[Floats, Floats] | None:

@@ -14,7 +14,7 @@ from quanteig._compare.pairs import Reference, Score, by_certificate, by_lapack,
 from quanteig._compare.solvers import SOLVERS
 from quanteig._compare.table import Comparison, ComparisonRow
 from quanteig._compare.worker import Trial, run_all
-from quanteig._eigsh.scale import require_reachable, row_scales
+from quanteig._eigsh.scale import pair_scale, require_plausible, require_reachable, row_scales
 from quanteig._factorisations import Factoriser
 from quanteig._operators.asymmetry import Allowance
 from quanteig._operators.base import Operator, check_shape, norm_bound
@@ -149,12 +149,12 @@ def _pairs_reference(job: Job, given: Floats | None, timeout: float) -> Referenc
     return (reference or Reference(None, ""))._replace(values=given[job.order(given)], source="given")
 
 
-def _above_rounding(job: Job, values: Floats | None, eps: float | None) -> Job:
-    """Light rows allow a small eps, which wanted values on heavier rows cannot meet."""
-    largest = 0.0 if values is None else float(abs(values).max())
+def _above_rounding(job: Job, A: Operator, M: Operator | None, found: Reference, eps: float | None) -> Job:
+    """Light rows allow a small eps, which wanted pairs on heavier rows cannot meet."""
+    scale = 0.0 if found.values is None else pair_scale(A, M, found.values, found.vectors)
     if eps is not None:
-        require_reachable(eps, largest)
-    return replace(job, eps=eps or max(job.eps, DEFAULT_EPS * largest))
+        require_reachable(eps, scale)
+    return replace(job, eps=eps or max(job.eps, DEFAULT_EPS * scale))
 
 
 def several_pairs(job: Job, reference: Reference, run: _Runner) -> tuple[Reference, list[ComparisonRow]]:
@@ -191,15 +191,11 @@ def _with_mass(job: Job, M: Any, operator: Operator, workspace: Workspace) -> Jo
     return replace(job, eps=DEFAULT_EPS * norm)
 
 
-def _for_pairs(job: Job, A: Operator, M: Any, eps: float | None, workspace: Workspace) -> Job:
-    """The job with its M, and with an eps that a penalty does not dictate."""
-    mass = None
-    if M is not None:
-        mass = read_operator(M, workspace.rng, "M", DENSE_LIMIT, Allowance()).operator
-        job = _with_mass(job, M, mass, workspace)
+def _for_pairs(job: Job, A: Operator, mass: Operator | None, eps: float | None) -> Job:
+    """The job with an eps that a penalty does not dictate."""
     scales = row_scales(A, mass)
     if eps is not None:
-        require_reachable(eps, scales.min())
+        require_plausible(eps, scales)
         return replace(job, eps=eps)
     if job.which == "LA":
         return job
@@ -295,9 +291,13 @@ def compare(
     seed, terms = int(workspace.rng.integers(2**32)), A if isinstance(A, RawSum) else None
     job = Job(_for_peers(A, operator), task.eps, gamma, request.which, sigma, task.bounds, seed)
     job = replace(job, terms=terms, pairs=pairs, k=k)
+    mass = None
+    if M is not None:
+        M = restricted(M, sector, Allowance(), "M").A
+        mass = read_operator(M, workspace.rng, "M", DENSE_LIMIT, Allowance()).operator
+        job = _with_mass(job, M, mass, workspace)
     if pairs:
-        mass = None if M is None else restricted(M, sector, Allowance(), "M").A
-        job = _for_pairs(job, operator, mass, request.eps, workspace)
+        job = _for_pairs(job, operator, mass, request.eps)
 
     with progress_bar("compare", progress is not False, delay=0 if progress else 5) as report:
 
@@ -310,7 +310,7 @@ def compare(
         references = None
         if pairs:
             found = _pairs_reference(job, given, timeout)
-            job = _above_rounding(job, found.values, request.eps)
+            job = _above_rounding(job, operator, mass, found, request.eps)
             (values, source, *_), rows = several_pairs(job, found, run)
             references = None if values is None else tuple(values.tolist())
             first = references[0] if references else None

@@ -11,6 +11,7 @@ from quanteig._arguments import Request, generator, positive_integer, real_numbe
 from quanteig._backends.base import Eigenpair, Searches
 from quanteig._choices import backend_for_pairs, choose_backend, choose_method
 from quanteig._collective import collectively
+from quanteig._eigsh.cancellation import without_cancellation
 from quanteig._eigsh.translate import Call, goals_of, pencil_of
 from quanteig._errors import NoConvergence
 from quanteig._guide import read_guide
@@ -21,6 +22,8 @@ from quanteig._operators.petsc.given import petsc_kind
 from quanteig._operators.read import adopted
 from quanteig._operators.restrict import restricted
 from quanteig._problem import DENSE_LIMIT
+from quanteig._spectrum.goal import Goal
+from quanteig._spectrum.pencil import Pencil
 from quanteig._spectrum.workspace import Workspace
 from quanteig._types import Array
 
@@ -74,14 +77,18 @@ def _never_stops_short(n: int, k: int) -> bool:
     return n <= DENSE_LIMIT or k >= n / (50 if n <= 4000 else 8)
 
 
-def _arranged(pairs: list[Eigenpair], n: int, dtype: np.dtype[Any]) -> tuple[Array, Array]:
-    pairs = sorted(pairs, key=lambda pair: pair.value)
-    if dtype.kind != "c" and any(np.iscomplexobj(vector) for _, vector in pairs):
+def _arranged(call: Call, pencil: Pencil, goal: Goal, pairs: list[Eigenpair]) -> tuple[Array, Array]:
+    pairs = without_cancellation(pencil, pairs, goal.accuracy)
+    pairs = sorted(
+        (Eigenpair(call.eigenvalue(pair.value), pair.vector) for pair in pairs), key=lambda pair: pair.value
+    )
+    dtype = _vector_type(call)
+    if dtype.kind != "c" and any(np.iscomplexobj(pair.vector) for pair in pairs):
         dtype = np.result_type(dtype, np.complex64)
-    vectors = np.empty((n, len(pairs)), dtype, order="F")
-    for column, (_, vector) in enumerate(pairs):
-        vectors[:, column] = vector
-    return np.array([value for value, _ in pairs], np.finfo(dtype).dtype), vectors
+    vectors = np.empty((pencil.space.rows, len(pairs)), dtype, order="F")
+    for column, pair in enumerate(pairs):
+        vectors[:, column] = pair.vector
+    return np.array([pair.value for pair in pairs], np.finfo(dtype).dtype), vectors
 
 
 def eigsh(
@@ -163,10 +170,9 @@ def eigsh(
     call = Call(A, k, M, sigma, which, Minv, OPinv, mode)
     hint = None if v0 is None else unit_vector(read_guide(v0, given, False).vector, n, partition_of(A))
     _check_call(call, n)
-    dtype = _vector_type(call)
 
     exact = real_number(tol, "tol") <= 0
-    tol = min(max(float(tol), _least_tol(dtype)), 1.0)
+    tol = min(max(float(tol), _least_tol(_vector_type(call))), 1.0)
     gamma = (0.999999 if exact else 0.99) if gamma is None else gamma
     request = Request.checked(eps, gamma, None, None, None, failure_probability, None)
     each = replace(request, failure_probability=(1 - _PROBE_SHARE) * request.failure_probability / k)
@@ -190,8 +196,8 @@ def eigsh(
 
     pairs: list[Eigenpair] = []
     try:
-        for value, vector in chosen._eigenpairs(pencil, goals, searches, workspace):
-            pairs.append(Eigenpair(call.eigenvalue(value), vector))
+        for pair in chosen._eigenpairs(pencil, goals, searches, workspace):
+            pairs.append(pair)
     except NoConvergence as error:
         budget = workspace.budget
         cause = (
@@ -201,11 +207,11 @@ def eigsh(
         )
         message = f"{len(pairs)} of {k} eigenpairs were found: {cause}"
         estimate = error.estimate and call.eigenvalue(error.estimate)
-        raise NoConvergence(message, *_arranged(pairs, pencil.space.rows, dtype), estimate) from None
+        raise NoConvergence(message, *_arranged(call, pencil, goals[0], pairs), estimate) from None
     if (rank := len(pairs)) < k:
         raise ValueError(f"M has rank {rank}, so there are only {rank} finite eigenvalues. Lower k.")
 
-    values, vectors = _arranged(pairs, pencil.space.rows, dtype)
+    values, vectors = _arranged(call, pencil, goals[0], pairs)
     if return_eigenvectors:
         return values, vectors
     keys = {"LM": abs(values), "SM": -abs(values), "SA": -values}

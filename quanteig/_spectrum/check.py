@@ -13,6 +13,7 @@ import numpy as np
 from quanteig._spectrum.budget import Budget
 from quanteig._spectrum.goal import ROUNDING, Accuracy
 from quanteig._spectrum.measure import measure, overlap_errors
+from quanteig._spectrum.pencil import STIFF
 from quanteig._spectrum.solver import DOMINANT, Solution
 from quanteig._spectrum.transformation import Transformation
 from quanteig._types import Array, Floats
@@ -158,11 +159,14 @@ def _on_the_pencil(
     )
     noise = _NOISE_FACTOR * pencil.noise * np.maximum(sizes, abs(quotients))
     indirect = None if transformation.exact else _through_the_inverse(transformation, solution, accuracy)[1]
+    stiff = STIFF * pencil.typical_row if stiffnesses.max() > STIFF * pencil.lightest_row else np.inf
 
     def errors_for(floor: Any, factor: float) -> Any:
         asked = np.maximum(radii, noise if factor > 1 else np.minimum(noise, _MOST_NOISY * largest))
         backward, own = factor * _BACKWARD_ERROR * np.maximum(scales, floor), np.maximum(stiffnesses, floor)
-        sharp = np.maximum(_RELATIVE_RESOLUTION * abs(quotients).max(), _ROW_RESOLUTION * own)
+        sharp = np.maximum(_RELATIVE_RESOLUTION * largest, _ROW_RESOLUTION * np.minimum(own, stiff))
+        # A stiff link excuses its own rounding and no more, as that may be near the gaps already.
+        sharp = np.maximum(sharp, ROUNDING * own / factor)
         blurred = resolutions / np.maximum(asked, factor * np.minimum(_BACKWARD_ERROR * own, sharp))
         if indirect is not None:
             return np.maximum(indirect, blurred * (factor == 1))

@@ -15,6 +15,8 @@ from quanteig._types import Floats, Interval
 _INFINITE = 1e8
 # A row counts as typical if this share of the rows is lighter. Most may carry a penalty.
 _TYPICAL_SHARE = 0.1
+# Rows so many times heavier than a typical one are stiff.
+STIFF = 1e3
 # Once scaled to a unit diagonal, the rows of a definite matrix seldom sum to more than this.
 _DIAGONAL_FACTOR = 100.0
 

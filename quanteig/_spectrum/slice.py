@@ -10,16 +10,17 @@ from quanteig._types import Array, Floats
 
 @dataclass(frozen=True)
 class Slice:
-    """Eigenpairs that one transformation has certified, in order, with their measured residual norms."""
+    """Eigenpairs that one transformation has certified, in order, with what the exit check measured."""
 
     transformation: Transformation
     solution: Solution
     values: Floats
     residuals: Floats
+    stiffnesses: Floats
 
     @classmethod
     def of(cls, transformation: Transformation, solution: Solution, verdict: Verdict) -> "Slice":
-        return cls(transformation, solution, verdict.values, verdict.residuals)
+        return cls(transformation, solution, verdict.values, verdict.residuals, verdict.stiffnesses)
 
     def only(self, kept: Array | slice) -> "Slice":
         solution = self.solution
@@ -30,7 +31,9 @@ class Slice:
             resolutions=solution.resolutions[kept],
             hint_weights=weights,
         )
-        return Slice(self.transformation, solution, self.values[kept], self.residuals[kept])
+        return Slice(
+            self.transformation, solution, self.values[kept], self.residuals[kept], self.stiffnesses[kept]
+        )
 
     def head(self, count: int) -> "Slice":
         return self if count == len(self.values) else self.only(slice(count))

@@ -1,0 +1,68 @@
+"""Eigenvalues far smaller than the rows that their vectors move, as with a stiff link or a fine beam.
+
+The terms of xᴴ A x then cancel. The vector's own error enters only squared, so a better sum repairs it.
+"""
+
+import numpy as np
+
+from quanteig._backends.base import Eigenpair
+from quanteig._eigsh.scale import moved_rows
+from quanteig._operators.accurate import accurate_forms
+from quanteig._operators.asymmetry import warn
+from quanteig._spectrum.goal import ROUNDING, Accuracy
+from quanteig._spectrum.pencil import STIFF, Pencil
+from quanteig._types import Floats
+
+# A value is summed again if rounding could reach the first share of it, and pointed out at the second.
+_WORTH_REPAIR, _WORTH_WARNING = 1e-8, 1e-4
+IN_DOUBT = "Rounding can shift"
+
+
+def _summed_again(pencil: Pencil, pairs: list[Eigenpair]) -> Floats:
+    """The Rayleigh quotients, or the values as they are if the entries are not at hand."""
+    assert pencil.A is not None
+    A, M = pencil.A.matrix, None if pencil.M is None else pencil.M.matrix
+    vectors = [pair.vector for pair in pairs]
+    if A is None or (pencil.M is not None and M is None):
+        return np.array([pair.value for pair in pairs])
+    masses = [np.vdot(x, x).real for x in vectors] if M is None else accurate_forms(M, vectors)
+    return accurate_forms(A, vectors) / masses
+
+
+def _point_out(pencil: Pencil, values: Floats, errors: Floats) -> None:
+    worst = int(errors.argmax())
+    value, error = float(values[worst]), float(errors[worst])
+    subject = f"1/eigenvalue = {value:.6g}" if pencil.reciprocal else f"the eigenvalue {value:.6g}"
+    warn(
+        f"{IN_DOUBT} {subject} by {error:.2g}, given the size of the rows that its vector moves. "
+        "Lower any penalty, eliminate the unknowns that it ties, or ask for no more accuracy than that."
+    )
+
+
+def without_cancellation(pencil: Pencil, pairs: list[Eigenpair], accuracy: Accuracy) -> list[Eigenpair]:
+    """The pairs with their values repaired, and a warning if rounding still leaves one in doubt."""
+    values = np.array([pair.value for pair in pairs])
+    stiffnesses = np.array([pair.stiffness for pair in pairs])
+    errors, sizes = ROUNDING * stiffnesses, abs(values)
+    promised = accuracy.absolute > 0 and accuracy.sigma is None
+    at_risk = errors > (accuracy.absolute if promised else _WORTH_REPAIR * sizes)
+    if not at_risk.any():
+        return pairs
+    at_risk &= errors > accuracy.radius(values)
+    doubtful = at_risk
+    if not promised:
+        # A zero eigenvalue is judged beside the other wanted ones, but a stiff one is no excuse.
+        sizes = np.maximum(sizes, min(sizes.max(), pencil.typical_row))
+        stiff = stiffnesses > STIFF * pencil.typical_row
+        at_risk = at_risk & (errors > _WORTH_REPAIR * sizes) & (stiff | (errors < sizes))
+        doubtful = at_risk & stiff & (errors > _WORTH_WARNING * sizes)
+    for index in np.flatnonzero(doubtful):
+        # The check's estimate is far too high for an operator with a badly scaled M.
+        assert pencil.A is not None
+        errors[index] = ROUNDING * moved_rows(pencil.A, pencil.M, values[index], pairs[index].vector)
+    doubtful = doubtful & (errors > (accuracy.absolute if promised else _WORTH_WARNING * sizes))
+    if at_risk.any():
+        values[at_risk] = _summed_again(pencil, [pairs[i] for i in np.flatnonzero(at_risk)])
+    if doubtful.any():
+        _point_out(pencil, values[doubtful], errors[doubtful])
+    return [pair._replace(value=float(value)) for pair, value in zip(pairs, values, strict=True)]
