@@ -108,7 +108,7 @@ def run(args: argparse.Namespace) -> None:
         values, vectors = eigsh(A, 1 if args.k is None else args.k, M, rng=args.seed, **goal, **options)
     if args.eps is not None:
         require_reachable(
-            args.eps, pair_scale(*operators, values, vectors) if operators else abs(values).max()
+            args.eps, values, pair_scale(*operators, values, vectors) if operators else abs(values).max()
         )
     dimension, saved = rows if is_split else len(vectors), None
     try:

@@ -151,9 +151,11 @@ def _pairs_reference(job: Job, given: Floats | None, timeout: float) -> Referenc
 
 def _above_rounding(job: Job, A: Operator, M: Operator | None, found: Reference, eps: float | None) -> Job:
     """Light rows allow a small eps, which wanted pairs on heavier rows cannot meet."""
-    scale = 0.0 if found.values is None else pair_scale(A, M, found.values, found.vectors)
+    if found.values is None:
+        return job
+    scale = pair_scale(A, M, found.values, found.vectors)
     if eps is not None:
-        require_reachable(eps, scale)
+        require_reachable(eps, found.values, scale)
     return replace(job, eps=eps or max(job.eps, DEFAULT_EPS * scale))
 
 

@@ -39,30 +39,38 @@ def _point_out(pencil: Pencil, values: Floats, errors: Floats) -> None:
     )
 
 
+def _beside_the_others(pencil: Pencil, values: Floats) -> Floats:
+    """The size by which each value is judged. A zero borrows the others', but not a stiff one's."""
+    return np.maximum(abs(values), min(abs(values).max(), pencil.typical_row))
+
+
+def _telling(pencil: Pencil, values: Floats, stiffnesses: Floats) -> Floats:
+    """The sizes of the values, or infinity for those that are only a null space's rounding."""
+    sizes = _beside_the_others(pencil, values)
+    # A kernel's graph has many tiny rows, so the median is the scale here.
+    least = STIFF * ROUNDING * pencil.space.partition.quantile(pencil.stiffnesses, 0.5)
+    return np.where(sizes > np.minimum(ROUNDING * stiffnesses, least), sizes, np.inf)
+
+
 def without_cancellation(pencil: Pencil, pairs: list[Eigenpair], accuracy: Accuracy) -> list[Eigenpair]:
     """The pairs with their values repaired, and a warning if rounding still leaves one in doubt."""
     values = np.array([pair.value for pair in pairs])
     stiffnesses = np.array([pair.stiffness for pair in pairs])
-    errors, sizes = ROUNDING * stiffnesses, abs(values)
+    errors, radii = ROUNDING * stiffnesses, accuracy.radius(values)
     promised = accuracy.absolute > 0 and accuracy.sigma is None
-    at_risk = errors > (accuracy.absolute if promised else _WORTH_REPAIR * sizes)
+    at_risk = errors > (radii if promised else np.maximum(radii, _WORTH_REPAIR * abs(values)))
+    if at_risk.any() and not promised:
+        sizes, stiff = _beside_the_others(pencil, values), stiffnesses > STIFF * pencil.typical_row
+        # An ordinary null space is not worth the time.
+        at_risk &= (errors > _WORTH_REPAIR * sizes) & (stiff | (errors < sizes))
     if not at_risk.any():
         return pairs
-    at_risk &= errors > accuracy.radius(values)
-    doubtful = at_risk
-    if not promised:
-        # A zero eigenvalue is judged beside the other wanted ones, but a stiff one is no excuse.
-        sizes = np.maximum(sizes, min(sizes.max(), pencil.typical_row))
-        stiff = stiffnesses > STIFF * pencil.typical_row
-        at_risk = at_risk & (errors > _WORTH_REPAIR * sizes) & (stiff | (errors < sizes))
-        doubtful = at_risk & stiff & (errors > _WORTH_WARNING * sizes)
-    for index in np.flatnonzero(doubtful):
+    assert pencil.A is not None
+    values[at_risk] = _summed_again(pencil, [pairs[i] for i in np.flatnonzero(at_risk)])
+    limits = radii if promised else np.maximum(radii, _WORTH_WARNING * _telling(pencil, values, stiffnesses))
+    for index in np.flatnonzero(errors > limits):
         # The check's estimate is far too high for an operator with a badly scaled M.
-        assert pencil.A is not None
         errors[index] = ROUNDING * moved_rows(pencil.A, pencil.M, values[index], pairs[index].vector)
-    doubtful = doubtful & (errors > (accuracy.absolute if promised else _WORTH_WARNING * sizes))
-    if at_risk.any():
-        values[at_risk] = _summed_again(pencil, [pairs[i] for i in np.flatnonzero(at_risk)])
-    if doubtful.any():
+    if (doubtful := errors > limits).any():
         _point_out(pencil, values[doubtful], errors[doubtful])
     return [pair._replace(value=float(value)) for pair, value in zip(pairs, values, strict=True)]

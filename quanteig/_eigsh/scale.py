@@ -49,8 +49,11 @@ def require_plausible(eps: float, scales: Floats) -> None:
     )
 
 
-def require_reachable(eps: float, scale: float) -> None:
+def require_reachable(eps: float, values: Floats, scale: float) -> None:
     """The check after a solve, from the `pair_scale`."""
+    # A repeated value's vectors differ between runs, so the floor that is named has a margin.
+    if eps >= EPS_FLOOR * max(abs(values).max(), scale / 2):
+        return
     require_above_floor(
-        eps, EPS_FLOOR * scale, "the least that rounding lets us promise here. Raise it, or leave it out."
+        eps, EPS_FLOOR * scale, "which rounding sets for these eigenpairs. Raise it, or leave it out."
     )

@@ -15,7 +15,7 @@ from quanteig._spectrum.goal import ROUNDING, Accuracy
 from quanteig._spectrum.measure import measure, overlap_errors
 from quanteig._spectrum.pencil import STIFF
 from quanteig._spectrum.solver import DOMINANT, Solution
-from quanteig._spectrum.transformation import Transformation
+from quanteig._spectrum.transformation import ShiftInvert, Transformation
 from quanteig._types import Array, Floats
 
 # The backward error that counts as working precision.
@@ -164,8 +164,9 @@ def _on_the_pencil(
     def errors_for(floor: Any, factor: float) -> Any:
         asked = np.maximum(radii, noise if factor > 1 else np.minimum(noise, _MOST_NOISY * largest))
         backward, own = factor * _BACKWARD_ERROR * np.maximum(scales, floor), np.maximum(stiffnesses, floor)
-        sharp = np.maximum(_RELATIVE_RESOLUTION * largest, _ROW_RESOLUTION * np.minimum(own, stiff))
-        # A stiff link excuses its own rounding and no more, as that may be near the gaps already.
+        # A stiff link excuses only its own rounding, which may be near the gaps, while an inverse is untried.
+        excuse = own if factor > 1 and isinstance(transformation, ShiftInvert) else np.minimum(own, stiff)
+        sharp = np.maximum(_RELATIVE_RESOLUTION * largest, _ROW_RESOLUTION * excuse)
         sharp = np.maximum(sharp, ROUNDING * own / factor)
         blurred = resolutions / np.maximum(asked, factor * np.minimum(_BACKWARD_ERROR * own, sharp))
         if indirect is not None:

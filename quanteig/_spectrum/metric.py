@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from quanteig._factorisations import DoesNotFit, Factors, factoriser_for, scaled_factoriser
+from quanteig._operators.asymmetry import warn
 from quanteig._operators.base import Operator
 from quanteig._operators.matrix_free import COLUMN_LIMIT, MatrixFree
 from quanteig._operators.metric_space import MetricSpace
@@ -32,6 +33,13 @@ def _indefinite(name: str) -> ValueError:
         f"{name} must be positive semi-definite, and it has a negative eigenvalue. If A is positive "
         "definite and M is not, call quanteig.eigsh with mode='buckling' and a sigma; otherwise use "
         "scipy.sparse.linalg.eigs."
+    )
+
+
+def _point_out_singular(name: str) -> None:
+    warn(
+        f"{name} is singular to working precision, so mode='buckling' may skip eigenvalues. Lower any "
+        "penalty, add supports, or use mode='normal' if M is positive semi-definite."
     )
 
 
@@ -105,6 +113,8 @@ def with_metric(
                 return space(least)
         for shift in (_NULL, *_ASSEMBLY_ERRORS):
             if factors := factoriser.definite(-shift):
+                if not may_be_singular:
+                    _point_out_singular(name)
                 return space(_UNKNOWN, _null_filter(factors, shift, scaling) if may_be_singular else None)
     except DoesNotFit:
         raise MemoryError(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quanteig._spectrum.goal import ROUNDING, Selection
+from quanteig._spectrum.pencil import STIFF
 from quanteig._spectrum.shifts import Shifts
 from quanteig._spectrum.solver import Progress, Solver
 from quanteig._spectrum.transformation import ShiftInvert, Transformation
@@ -36,7 +37,10 @@ class Setback(NamedTuple):
 def on_an_eigenvalue(transformation: Transformation, setback: Setback) -> bool:
     if not isinstance(transformation, ShiftInvert):
         return False
-    scale = abs(transformation.shift) + (setback.stiffness or transformation.pencil.typical_row)
+    typical = transformation.pencil.typical_row
+    rows = setback.stiffness or typical
+    # Many roundings of a stiff link span whole gaps, and a step that long would change what is selected.
+    scale = abs(transformation.shift) + max(min(rows, STIFF * typical), rows / _ON_AN_EIGENVALUE)
     return transformation.unit < _ON_AN_EIGENVALUE * ROUNDING * scale * setback.norm
 
 

@@ -113,7 +113,8 @@ class Slicer:
         if best is None or least_error > 1:
             raise NoConvergence(
                 "An eigenpair failed its check against A and M, and no shift repaired it. Check that each "
-                "matvec is linear and repeatable, pass matrices rather than operators, or raise tol or eps."
+                "matvec is linear and repeatable, pass matrices rather than operators, lower any penalty, "
+                "or raise tol or eps."
             )
         _point_out(best.transformation.pencil.noise)
         yield self._taken(best)

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
-from quanteig import compare, eigsh
+from quanteig import NoConvergence, compare, eigsh
 from quanteig._cli import main
 from quanteig._operators import accurate
 
@@ -17,9 +17,9 @@ N = 800
 FIRST = 4 * np.sin(np.pi / (2 * (N + 1))) ** 2
 
 
-def chain(link):
-    springs = np.ones(N + 1)
-    springs[N // 2] = link
+def chain(link, n=N):
+    springs = np.ones(n + 1)
+    springs[n // 2] = link
     inner = -springs[1:-1]
     return sp.diags_array([inner, springs[:-1] + springs[1:], inner], offsets=[-1, 0, 1], format="csr")
 
@@ -50,6 +50,38 @@ def test_a_stiff_link_is_no_excuse_for_an_operators_unresolved_value(options):
     with pytest.warns(RuntimeWarning, match="Rounding can shift"):
         value = eigsh(aslinearoperator(chain(1e12)), 1, rng=0, **options)[0][0]
     assert value == pytest.approx(FIRST, rel=0.1, abs=0)
+
+
+@pytest.mark.parametrize("options", [{"which": "SA"}, {"sigma": 0}])
+def test_a_tie_on_every_row_is_pointed_out(options):
+    springs = np.where(np.arange(59) % 2, 1.0, 1e13)
+    diagonal = np.append(1, springs) + np.append(springs, 0)
+    A = sp.diags_array([-springs, diagonal, -springs], offsets=[-1, 0, 1], format="csr")
+    with pytest.warns(RuntimeWarning, match="Rounding can shift") as caught:
+        values = eigsh(A, 3, rng=0, **options)[0]
+    bound = float(re.search(r" by (\S+),", str(caught[0].message))[1])
+    np.testing.assert_allclose(values, 2 * np.sin(np.array([1, 3, 5]) * np.pi / 122) ** 2, atol=bound)
+
+
+def test_buckling_on_a_nearly_singular_matrix_warns_and_never_gives_the_wrong_end():
+    n = 200
+
+    def found():
+        try:
+            return eigsh(chain(1e12, n), 3, sp.eye_array(n), sigma=1e-5, mode="buckling", rng=0)[0]
+        except NoConvergence as error:
+            return error.eigenvalues
+
+    with pytest.warns(RuntimeWarning) as caught:
+        values = found()
+    assert "may skip" in str(caught[0].message)
+    assert (values < 4 * np.sin(4 * np.pi / (2 * n)) ** 2).all()
+
+
+@pytest.mark.parametrize("link", [1.0, 1e6])
+def test_a_rigid_mode_alone_is_no_cause_for_a_warning(link):
+    free = chain(link) - sp.diags_array(1.0 * np.isin(np.arange(N), [0, N - 1]))
+    assert abs(eigsh(free, 1, which="SA", rng=0)[0][0]) < 1e-15
 
 
 def test_badly_scaled_unknowns_are_no_cause_for_a_warning():
