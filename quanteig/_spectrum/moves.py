@@ -20,6 +20,8 @@ _GAP_STAND_OFF, _STAND_OFF = 1e-2, 1e-6
 _ON_AN_EIGENVALUE = 1e3
 # Such a shift is moved this many times further away, if nothing better is certain.
 _STEP_AWAY = 30.0
+# Rounding claims at most this share of a shift, as a nearly infinite eigenvalue's is boundless.
+_MOST_STAND_OFF = 0.25
 
 
 class Setback(NamedTuple):
@@ -84,7 +86,8 @@ def _cleared(
         return old + sign * (-1 if nearest_is_wanted else 1) * _step(transformation, setback)
     if not nearest_is_wanted:
         return shift - sign * min(stand_off, abs(shift - old) / 2)
-    # A shift that crept ever closer would come to pass the eigenvalue by rounding.
+    # A shift that crept ever closer would come to pass the eigenvalue by rounding, which stiff rows enlarge.
+    stand_off = max(stand_off, min(_STEP_AWAY * ROUNDING * setback.stiffness, _MOST_STAND_OFF * abs(shift)))
     return shift - sign * stand_off if abs(shift - old) > 2 * stand_off else math.nan
 
 

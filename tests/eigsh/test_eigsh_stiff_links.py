@@ -63,6 +63,18 @@ def test_a_tie_on_every_row_is_pointed_out(options):
     np.testing.assert_allclose(values, 2 * np.sin(np.array([1, 3, 5]) * np.pi / 122) ** 2, atol=bound)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_shift_does_not_creep_past_an_eigenvalue_that_rounding_blurs(seed):
+    springs = np.where(np.arange(200) == 6, 3e10, 1.0)
+    inner, loads = -springs[1:], np.where(np.arange(200) < 100, 1.0, -0.5)
+    A = sp.diags_array([inner, springs + np.append(springs[1:], 0), inner], offsets=[-1, 0, 1], format="csr")
+    # A chain's inverse adds up compliances, so it has no cancellation.
+    root = np.tril(np.ones((200, 200))) / np.sqrt(springs)
+    exact = 1 / np.linalg.eigvalsh(root.T @ (loads[:, None] * root))[:-5:-1]
+    values = eigsh(A, 4, sp.diags_array(loads), sigma=1e-5, mode="buckling", rng=seed)[0]
+    np.testing.assert_allclose(values, exact, rtol=1e-5)
+
+
 def test_buckling_on_a_nearly_singular_matrix_warns_and_never_gives_the_wrong_end():
     n = 200
 
