@@ -25,14 +25,13 @@ from quanteig._operators.restrict import restricted
 from quanteig._problem import DENSE_LIMIT, Problem, read_problem, workspace_for
 from quanteig._progress import progress_bar
 from quanteig._spectrum.metric import with_metric
+from quanteig._spectrum.pencil import STIFF, TYPICAL_SHARE
 from quanteig._spectrum.workspace import Workspace
 from quanteig._task import Task
 from quanteig._types import Array, Floats
 
 # LAPACK gives the reference and checks the states up to this size, in a few seconds.
 _LAPACK_LIMIT = 3000
-# A row is typical if this share is lighter. A default eps counts no row as more than so many times heavier.
-_TYPICAL_SHARE, _PENALTY = 0.1, 1e3
 
 
 def _semidefinite(factoriser: Factoriser, sign: int, norm: float) -> bool:
@@ -201,8 +200,8 @@ def _for_pairs(job: Job, A: Operator, mass: Operator | None, eps: float | None) 
         return replace(job, eps=eps)
     if job.which == "LA":
         return job
-    typical = max(float(np.quantile(scales, _TYPICAL_SHARE)), abs(job.sigma or 0.0))
-    return replace(job, eps=job.eps * min(1.0, _PENALTY * typical / norm_bound(job.bounds)))
+    typical = max(float(np.quantile(scales, TYPICAL_SHARE)), abs(job.sigma or 0.0))
+    return replace(job, eps=job.eps * min(1.0, STIFF * typical / norm_bound(job.bounds)))
 
 
 def _given(reference: Any, k: int) -> Floats | None:

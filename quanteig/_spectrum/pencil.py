@@ -14,7 +14,7 @@ from quanteig._types import Floats, Interval
 
 _INFINITE = 1e8
 # A row counts as typical if this share of the rows is lighter. Most may carry a penalty.
-_TYPICAL_SHARE = 0.1
+TYPICAL_SHARE = 0.1
 # Rows so many times heavier than a typical one are stiff.
 STIFF = 1e3
 # Once scaled to a unit diagonal, the rows of a definite matrix seldom sum to more than this.
@@ -145,4 +145,4 @@ class Pencil:
     @cached_property
     def typical_row(self) -> float:
         # A light row's eigenvalue is as good as zero, but its reciprocal needs every digit.
-        return self.space.partition.quantile(self.stiffnesses, 0.0 if self.reciprocal else _TYPICAL_SHARE)
+        return self.space.partition.quantile(self.stiffnesses, 0.0 if self.reciprocal else TYPICAL_SHARE)

@@ -17,11 +17,14 @@ N = 800
 FIRST = 4 * np.sin(np.pi / (2 * (N + 1))) ** 2
 
 
-def chain(link, n=N):
-    springs = np.ones(n + 1)
-    springs[n // 2] = link
+def of_springs(springs):
+    """The first and last springs go to the walls, so a zero there is a free end."""
     inner = -springs[1:-1]
     return sp.diags_array([inner, springs[:-1] + springs[1:], inner], offsets=[-1, 0, 1], format="csr")
+
+
+def chain(link, n=N):
+    return of_springs(np.where(np.arange(n + 1) == n // 2, link, 1.0))
 
 
 def with_phases(A):
@@ -54,9 +57,7 @@ def test_a_stiff_link_is_no_excuse_for_an_operators_unresolved_value(options):
 
 @pytest.mark.parametrize("options", [{"which": "SA"}, {"sigma": 0}])
 def test_a_tie_on_every_row_is_pointed_out(options):
-    springs = np.where(np.arange(59) % 2, 1.0, 1e13)
-    diagonal = np.append(1, springs) + np.append(springs, 0)
-    A = sp.diags_array([-springs, diagonal, -springs], offsets=[-1, 0, 1], format="csr")
+    A = of_springs(np.append(np.tile([1.0, 1e13], 30), 0))
     with pytest.warns(RuntimeWarning, match="Rounding can shift") as caught:
         values = eigsh(A, 3, rng=0, **options)[0]
     bound = float(re.search(r" by (\S+),", str(caught[0].message))[1])
@@ -66,8 +67,7 @@ def test_a_tie_on_every_row_is_pointed_out(options):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_shift_does_not_creep_past_an_eigenvalue_that_rounding_blurs(seed):
     springs = np.where(np.arange(200) == 6, 3e10, 1.0)
-    inner, loads = -springs[1:], np.where(np.arange(200) < 100, 1.0, -0.5)
-    A = sp.diags_array([inner, springs + np.append(springs[1:], 0), inner], offsets=[-1, 0, 1], format="csr")
+    A, loads = of_springs(np.append(springs, 0)), np.where(np.arange(200) < 100, 1.0, -0.5)
     # A chain's inverse adds up compliances, so it has no cancellation.
     root = np.tril(np.ones((200, 200))) / np.sqrt(springs)
     exact = 1 / np.linalg.eigvalsh(root.T @ (loads[:, None] * root))[:-5:-1]
