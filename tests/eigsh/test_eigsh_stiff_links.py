@@ -125,6 +125,9 @@ def test_solve_refuses_an_eps_that_the_link_puts_out_of_reach(shift, tmp_path, c
     floor = re.search(r"floor of (\S+),", capsys.readouterr().err)[1]
     assert main([*command, floor]) == 0
     assert abs(float(re.search(r"eigenvalue 1 +(\S+)", capsys.readouterr().out)[1]) - FIRST) <= float(floor)
+    # Another run's vectors may set a slightly higher floor, so the one named has room to spare.
+    assert main([*command, str(0.7 * float(floor))]) == 0
+    assert main([*command, str(0.4 * float(floor))]) == 1
 
 
 def test_compare_does_not_score_below_its_references_rounding():

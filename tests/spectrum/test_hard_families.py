@@ -30,3 +30,9 @@ def test_buckling_resolves_the_eigenvalues_of_penalties(seed):
     call = case(seed, sizes=(12, 40, 40, 150, 150, 300, 600))
     assert (call.family, call.options["mode"]) == ("penalty", "buckling")
     assert is_right(call, eigsh(call.A, call.k, backend=call.backend, rng=seed, **call.options)[0]), call
+
+
+def test_a_nearly_infinite_eigenvalues_rounding_does_not_stop_the_shift():
+    call = case(2004415, sizes=(12, 40, 40, 150, 150, 300, 600))
+    assert (call.family, call.options["which"]) == ("saddle_point", "SM")
+    assert is_right(call, eigsh(call.A, call.k, backend=call.backend, rng=2004415, **call.options)[0]), call
